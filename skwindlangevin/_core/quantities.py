@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 
 class Quantity(NamedTuple):
     """A value outside ``lowest`` to ``highest`` is a fault or a code for a missing value."""
@@ -26,6 +28,11 @@ QUANTITIES = {
     "air_pressure": Quantity("hPa", 500.0, 1100.0),
     "air_density": Quantity("kg/m³", 0.6, 1.7),
 }
+
+_NINES = (99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
+_LOGGER_CODES = (6999.0, -6999.0, 7999.0, -7999.0, 32767.0, -32767.0, -32768.0, 65535.0)
+#: Numbers that stand for no value.
+MISSING_CODES = np.array([*_NINES, *(-code for code in _NINES), *_LOGGER_CODES])
 
 #: The columns that drive a power model, in the order of a plain array.
 WIND_COLUMNS = ("wind_speed", "wind_direction")

@@ -22,7 +22,7 @@ from .exchange import load_skops
 from .pipelines import steps_of
 from .record import Record
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Stored = TypeVar("Stored")
 
@@ -77,10 +77,16 @@ class StoredEstimator(BaseEstimator):
             parameters = inspect.signature(type(self)).parameters.values()
             defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
             state = self._from_format_1(defaults | state)
+        if version <= 2:
+            state = self._from_format_2(state)
         super().__setstate__(state)
 
     def _from_format_1(self, state: dict[str, Any]) -> dict[str, Any]:
-        """A format-1 state in the present layout. Newer parameters already have their defaults."""
+        """A format-1 state in the layout of format 2. Newer parameters have their defaults."""
+        return state
+
+    def _from_format_2(self, state: dict[str, Any]) -> dict[str, Any]:
+        """A format-2 state in the present layout."""
         return state
 
     def _remember_features(self, record: Record) -> None:

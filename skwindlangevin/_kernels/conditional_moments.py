@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint64
 
-from .._core.arrays import Flags, Floats, Integers
+from .array_types import Flags, Floats, Integers
 from .compile import kernel, summing_kernel
 
 #: Columns of the sums: products of power (p), mean wind over the lag (u) and the increment (y),

@@ -6,7 +6,7 @@ power. The arithmetic is done path by path, so the number of paths cannot change
 
 import numpy as np
 
-from .._core.arrays import Floats
+from .array_types import Floats
 from .compile import inlined, summing_kernel
 
 #: The columns of ``targets``. ``STD`` is NaN where it is unknown. Power stays from ``LOW`` to

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Floats
+from .array_types import Floats
 from .compile import kernel
 
 # docs/datasets.md says which of these values are tuned to the paper's farm.

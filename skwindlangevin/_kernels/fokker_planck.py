@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numba import uint64
 
-from .._core.arrays import Flags, Floats
+from .array_types import Flags, Floats
 from .compile import kernel
 from .langevin_step import (
     FIXED_POINT,
@@ -22,7 +22,7 @@ from .langevin_step import (
 
 #: The checksum of ``langevin_step.py``, which a test keeps current. A change there thereby changes
 #: this file too, and numba drops the copies of those steps that it has cached with these kernels.
-STEP_CHECKSUM = 2359470851
+STEP_CHECKSUM = 4039162695
 
 #: A density is held by this many points at most, none with less than a negligible mass.
 MAX_POINTS = 1024

@@ -6,7 +6,7 @@ A value's bin is the leading bits of its float32 form: the sign, the exponent an
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Integers
+from .array_types import Flags, Floats, Integers
 from .compile import kernel
 
 FRACTION_BITS = 8

@@ -8,7 +8,7 @@ spare row at the end.
 import numpy as np
 from numba import uint32
 
-from .._core.arrays import Floats, Integers
+from .array_types import Floats, Integers
 from .compile import kernel
 
 

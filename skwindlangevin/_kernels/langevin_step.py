@@ -11,7 +11,7 @@ Power never leaves their range, and restarts from the mean and standard deviatio
 import numpy as np
 from numba import uint64
 
-from .._core.arrays import Flags, Floats, Integers
+from .array_types import Flags, Floats, Integers
 from .compile import inlined, kernel
 from .philox import box_muller, philox4x32
 

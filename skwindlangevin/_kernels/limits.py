@@ -1,6 +1,6 @@
 """Holding paths within limits without a change of their energy."""
 
-from .._core.arrays import Flags, Floats
+from .array_types import Flags, Floats
 from .compile import kernel
 
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Integers
+from .array_types import Flags, Floats, Integers
 from .compile import in_place_kernel, inlined
 
 N_AVERAGES = 6

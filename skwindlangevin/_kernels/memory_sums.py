@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Integers
+from .array_types import Flags, Floats, Integers
 from .compile import inlined, kernel, summing_kernel
 from .memory import LONG, N_MODES, N_TERMS, SHORT
 

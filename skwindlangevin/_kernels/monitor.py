@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Floats, Integers
+from .array_types import Floats, Integers
 from .compile import kernel
 
 

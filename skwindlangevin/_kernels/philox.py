@@ -13,8 +13,8 @@ as 1, 2, 3. Proceedings of SC '11. doi:10.1145/2063384.2063405
 import numpy as np
 from numba import float32, uint32, uint64
 
-from .._core.arrays import Floats, Integers
 from .aligned import aligned_empty
+from .array_types import Floats, Integers
 from .compile import in_place_kernel
 
 _BATCH = 256

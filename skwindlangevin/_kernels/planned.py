@@ -3,7 +3,7 @@
 import numpy as np
 from numba import float32, int32, uint32, uint64
 
-from .._core.arrays import Floats, Integers
+from .array_types import Floats, Integers
 from .compile import kernel, summing_kernel
 
 #: Relaxing components of a turbine's own gusts.

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Integers
+from .array_types import Flags, Floats, Integers
 from .compile import inlined, kernel
 
 #: Sizes that ``try_sizes`` runs side by side, in SIMD lanes.

@@ -6,7 +6,7 @@ not depend on where chunks are cut, nor on the calm rows that a caller skips.
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats
+from .array_types import Flags, Floats
 from .compile import kernel
 
 PER_SPEED = 65536.0

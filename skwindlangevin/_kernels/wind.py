@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import float32, uint64
 
-from .._core.arrays import Flags, Floats, Integers
+from .array_types import Flags, Floats, Integers
 from .compile import in_place_kernel, inlined, kernel, summing_kernel
 
 #: Relaxing components of a path. Unused ones have no weight.

@@ -16,7 +16,7 @@ from .._core.paths import PathChunk, read_path_chunks
 from .._core.record import is_in_seconds
 from .._core.time_axis import NANOSECONDS, stamps_at, ticks_of
 from ..exceptions import DataError, DataWarning, FileError
-from ..scada._traces import stray_code, warn_if_upsampled
+from ..farm._traces import stray_code, warn_if_upsampled
 from . import _tuning
 
 #: The tick of a row that stands for a gap in the time stamps.

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Flags, Floats, Integers
-from .._core.quantities import QUANTITIES, TURBULENCE_COLUMNS, WIND_COLUMNS
+from .._core.quantities import MISSING_CODES, QUANTITIES, TURBULENCE_COLUMNS, WIND_COLUMNS
 from ._log import ReadLog
 from ._options import COMPONENTS, POWER_COMPANIONS, SIGNALS
 from ._rows import Rows, length, taken, turbine_rows
 from ._time._clock import stamp_text
 from ._time._dates import HOUR, SECOND
 from ._units import NumberFormat
-from ._vocabulary import MISSING_CODES, is_among
+from ._vocabulary import is_among
 
 SENTINEL = "code for a missing value"
 IMPOSSIBLE = "impossible value"

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._core.arrays import Floats
-from .._core.quantities import AIR_COLUMNS, QUANTITIES
+from .._core.quantities import AIR_COLUMNS, MISSING_CODES, QUANTITIES
 from ..exceptions import FileError
 from ._column_names import parse_column_name
 from ._columns._choice import meter_error, wind_column
@@ -30,7 +30,6 @@ from ._log import ReadLog, quoted, shortened
 from ._options import COMPONENTS, POWER_COMPANIONS, Options
 from ._vocabulary import (
     ENERGY,
-    MISSING_CODES,
     UNIT_COLUMN,
     UNITS,
     given_unit,

@@ -11,11 +11,6 @@ from .._core.arrays import Flags, Floats
 #: Cells that stand for no value, in lower case.
 MISSING_WORDS = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "#nv", "\\n")
 
-_NINES = (99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
-_LOGGER_CODES = (6999.0, -6999.0, 7999.0, -7999.0, 32767.0, -32767.0, -32768.0, 65535.0)
-#: Numbers that stand for no value.
-MISSING_CODES = np.array([*_NINES, *(-code for code in _NINES), *_LOGGER_CODES])
-
 # Each meaning and its spellings: English and vendors' short forms, IEC 61400-25, then German,
 # French, Spanish, Portuguese, Italian, Dutch, Scandinavian, Polish, Turkish, Russian, Chinese and
 # Japanese. "+" joins two meanings.

@@ -13,14 +13,13 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ..._core.arrays import Floats, Integers
-from ..._core.quantities import QUANTITIES
+from ..._core.quantities import MISSING_CODES, QUANTITIES
 from .._column_names import ColumnName
 from .._header._annotations import is_unit
 from .._header._tables import TEXT, FileTable, from_compass, is_text, to_floats
 from .._options import COMPONENTS, Options
 from .._vocabulary import (
     ENERGY,
-    MISSING_CODES,
     MISSING_WORDS,
     UNIT_COLUMN,
     UNITS,

@@ -13,7 +13,7 @@ from ..._core.quantities import POWER_SPREAD_COLUMNS
 from ..._core.record import Record, as_table, read_record, with_step_of_one_row
 from ..._core.time_axis import NANOSECONDS
 from ...exceptions import DataError, DataWarning
-from ...scada._traces import stray_code, warn_if_upsampled
+from ...farm._traces import stray_code, warn_if_upsampled
 from . import _tuning as tuning
 from ._periods import Plant, PowerPeriods, day_angle, is_partial
 

@@ -21,7 +21,7 @@ from ..._core.quantities import AIR_COLUMNS, QUANTITIES, TURBULENCE_COLUMNS, hei
 from ..._core.record import Record, as_floats, as_table, read_record, with_step_of_one_row
 from ..._core.time_axis import TEN_MINUTES, period_numbers, stamped_axis, ticks_of
 from ...exceptions import AssumptionWarning, DataError, DataWarning, ParameterError
-from ...scada._traces import warn_if_upsampled
+from ...farm._traces import warn_if_upsampled
 from . import _tuning as tuning
 
 #: What stands in for a missing column.

@@ -5,9 +5,9 @@ import numpy as np
 from .._core import words
 from .._core.arrays import Floats
 from .._core.errors import warn
+from .._core.quantities import MISSING_CODES
 from .._core.time_axis import COARSE_STEP
 from ..exceptions import DataWarning
-from ._vocabulary import MISSING_CODES
 
 # All by judgement.
 #: Smaller codes are too often true values. A code lies this share beyond all other values.

@@ -1,0 +1,1 @@
+"""One farm, as turbines by time: simulated from a description, or measured and classified."""
