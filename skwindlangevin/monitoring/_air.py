@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._core.air import ZERO_CELSIUS, check_unit, without_impossible
+from .._core.air import air_density, without_impossible
 from .._core.arrays import Floats, Integers, read_only
 from .._core.errors import warn
-from .._core.quantities import AIR_COLUMNS, QUANTITIES
+from .._core.quantities import QUANTITIES
 from .._kernels.monitor import paired_means
 from ..exceptions import AssumptionWarning, DataWarning
 
@@ -19,20 +19,6 @@ _STUCK = {"air_density": 0.13, "air_temperature": -30.0, "air_pressure": 100.0}
 _LONGEST_REPEAT = 144
 
 
-def usual_air(columns: dict[str, Floats]) -> dict[str, float]:
-    """Medians of the columns to correct with: the density, or else whatever it follows from."""
-    usual = {}
-    for name in AIR_COLUMNS:
-        column = columns.get(name)
-        if column is None or np.isnan(column).all():
-            continue
-        usual[name] = float(np.nanmedian(column[:: max(1, np.isfinite(column).sum() // 10**5)]))
-        check_unit(name, usual[name])
-        if name == "air_density":
-            break
-    return usual
-
-
 def wind_factor(
     columns: dict[str, Floats], usual: dict[str, float], edges: Integers, n_blocks: int = 1
 ) -> tuple[Floats, Floats]:
@@ -40,9 +26,9 @@ def wind_factor(
 
     Each ``n_blocks`` of them are a window, within which a working sensor's reading moves.
     """
-    density, variance = np.ones(len(edges) - 1), np.zeros(len(edges) - 1)
+    air, variance = {}, np.zeros(len(edges) - 1)
     for name, value in usual.items():
-        means = np.full(len(density), np.nan)
+        means = np.full(len(variance), np.nan)
         if name in columns:
             column = read_only(without_impossible(name, columns[name]))
             means = _unless_stuck(paired_means(column, column, edges)[0], name, value, n_blocks)
@@ -55,11 +41,8 @@ def wind_factor(
                 )
             )
         variance += _DENSITY_STD[name] ** 2 * np.isnan(means)
-        means = np.where(np.isnan(means), value, means)
-        if name == "air_temperature":
-            density *= (value + ZERO_CELSIUS) / (means + ZERO_CELSIUS)
-        else:
-            density *= means / value
+        air[name] = np.where(np.isnan(means), value, means)
+    density = np.broadcast_to(air_density(air) / air_density(usual), variance.shape)
     # (D1), from IEC 61400-12-1: the wind speed goes with the cube root of the density.
     return np.cbrt(density), np.sqrt(variance) / 3
 

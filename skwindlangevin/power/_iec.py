@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.arrays import Floats, Integers
+from .._core.air import air_density, read_air
+from .._core.arrays import Floats, Integers, read_only
 from .._core.circular import sector_of
-from .._core.parameters import check_choice
+from .._core.errors import warn
+from .._core.parameters import check_choice, check_positive
 from .._core.periods import paired_period_means
-from .._core.quantities import AIR_COLUMNS
-from .._core.record import Record
+from .._core.quantities import AIR_COLUMNS, QUANTITIES
+from .._core.record import Column, Record, bounds_of
 from .._core.storage import stored_by_public_name
-from ._air_density import at_density, check_density
+from ..exceptions import AssumptionWarning, DataError, DataWarning, ParameterError
 from ._base import PowerModel
 from ._storm import STORM_RAMP_TIME
 from ._tables import WindGrid, group_bins, sector_table
@@ -169,7 +171,11 @@ class IECPowerCurve(PowerModel):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_choice("centred_bins", self.centred_bins, (True, False))
-        check_density(self.reference_density)
+        density, (unit, lowest, highest) = self.reference_density, QUANTITIES["air_density"]
+        check_positive("reference_density", density, optional=True)
+        if density is not None and (density is True or not lowest <= density <= highest):
+            cause = f"<parameter> is in {unit}, such as 1.225, and cannot be {density!r}."
+            raise ParameterError(cause, parameter="reference_density")
 
     def _from_format_1(self, state: dict[str, Any]) -> dict[str, Any]:
         state = super()._from_format_1(state)
@@ -191,6 +197,35 @@ class IECPowerCurve(PowerModel):
         scatter = np.interp(wind.speed + self._shift, self._grid[1], self._scatter)
         residual = while_running(wind, power) - self.expected_power(wind)
         return self._log_gaussian(residual, scatter**2)
+
+
+def at_density(record: Record, reference: float | None, *, required: bool = True) -> Record:
+    """The record with the wind speed that carries the same power in air of ``reference`` density.
+
+    Rows of unknown density get the mean of the others. A record without any is refused if it is
+    ``required``, and else taken to be at the reference.
+    """
+    if reference is None:
+        return record
+    air = read_air(record.columns)
+    density = air_density(air)
+    unknown = np.isnan(density)
+    if air.keys() <= {"air_pressure"} or unknown.all():
+        cause = "The data has neither 'air_density' nor 'air_temperature'"
+        note = "A wind generator passes on neither."
+        if required:
+            remedy = f"Add one, or leave <parameter> out. {note}"
+            raise DataError(f"{cause}.", remedy, parameter="reference_density")
+        warn(AssumptionWarning(f"{cause}, so {reference:g} kg/m³ is assumed.", f"Add one. {note}"))
+        return record
+    speed = record["wind_speed"]
+    if n_unknown := np.count_nonzero(unknown & ~np.isnan(speed)):
+        usual = density[~unknown].mean()
+        density = np.where(unknown, usual, density)
+        cause = f"The air's density is unknown or impossible in {n_unknown:,} rows"
+        warn(DataWarning(f"{cause}, which get the mean of {usual:.3f} kg/m³.", "Check the sensor."))
+    speed = read_only(speed * np.cbrt(density / reference))
+    return record.with_column("wind_speed", Column(speed, bounds_of(speed)))
 
 
 class CurvePoints(NamedTuple):

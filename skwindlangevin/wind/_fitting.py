@@ -21,6 +21,7 @@ from . import _tuning as tuning
 from ._expansion import given_std, period_restarts
 from ._ornstein_uhlenbeck import IncrementFit
 from ._paths import PathCoefficients, WindPaths, WindPeriods
+from ._site import INTEGRAL_LENGTH
 from ._statistics import PeriodMoments, PeriodRuns, find_runs, lag_rows, measure
 from ._trend import fit_trend
 from ._turbulence import FluctuationModel, TurbulenceCurve, nearest
@@ -72,7 +73,7 @@ def _assumed(
     if time is None:
         model = FluctuationModel.assume(curve.period)
         assumptions.append(
-            f"a wind time scale of {tuning.INTEGRAL_LENGTH:.0f} m over the mean speed "
+            f"a wind time scale of {INTEGRAL_LENGTH:.0f} m over the mean speed "
             f"({np.exp(model.shape[0]):.0f} s at 8 m/s)"
         )
     else:

@@ -5,8 +5,6 @@ what they give. Those that are compiled into the loops stand at the top of ``_ke
 """
 
 # Assumed where there is no high-frequency wind.
-#: Longitudinal integral length (m) of the Kaimal model in IEC 61400-1 above 60 m: 8.1 x 42 m.
-INTEGRAL_LENGTH = 340.2
 #: Reference turbulence intensity of class C in IEC 61400-1.
 ASSUMED_INTENSITY = 0.12
 #: The speed (m/s) at which assumed values are given, and the least that a time scale depends on.

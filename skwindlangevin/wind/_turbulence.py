@@ -8,6 +8,7 @@ import numpy as np
 from .._core.arrays import Flags, Floats, Integers
 from . import _tuning as tuning
 from ._ornstein_uhlenbeck import OUComponents
+from ._site import INTEGRAL_LENGTH
 
 Learned = TypeVar("Learned", "TurbulenceCurve", "FluctuationModel")
 
@@ -76,7 +77,7 @@ class FluctuationModel:
     @classmethod
     def assume(cls, period: float) -> Self:
         """One relaxation time: that which the mean wind needs to pass the integral length."""
-        shape = np.log([tuning.INTEGRAL_LENGTH / tuning.TYPICAL_SPEED])
+        shape = np.log([INTEGRAL_LENGTH / tuning.TYPICAL_SPEED])
         centre = np.log([tuning.TYPICAL_SPEED, 1, 1])
         bounds = np.log([[2.0, 1, 1], [40.0, 1, 1]])
         return cls(period, shape, np.array([[-1.0], [0.0], [0.0]]), centre, bounds)

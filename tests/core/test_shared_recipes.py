@@ -11,7 +11,7 @@ from skwindlangevin._core.periods import group_starts, runs_of
 
 
 def test_the_standard_atmosphere_has_the_standard_density():
-    density = air.dry_air_density(air.STANDARD_TEMPERATURE, air.STANDARD_PRESSURE)
+    density = air.air_density({"air_temperature": 15.0, "air_pressure": 1013.25})
     assert density == pytest.approx(air.STANDARD_DENSITY, abs=1e-4)
 
 

@@ -61,8 +61,9 @@ def test_missing_or_wrong_air_is_named(rows):
         model.fit(rows[["wind_speed"]].assign(air_temperature=288.0), power)
     with pytest.warns(AssumptionWarning, match="no 'air_pressure'"):
         model.fit(rows[["wind_speed", "air_temperature"]], power)
-    with pytest.warns(DataWarning, match="impossible in 7 rows"):
+    with pytest.warns(DataWarning, match="in 7 rows") as caught:
         model.fit(rows.assign(air_density=np.append([0] * 7, rows["air_density"][7:])), power)
+    assert "get the mean" in str(caught[-1].message)
     with pytest.warns(AssumptionWarning, match="1.225 kg/m³ is assumed"):
         assert_allclose(model.predict(rows[:2][[]].assign(wind_speed=8.0)), 1.225 * 8**3, rtol=0.01)
     with pytest.raises(ParameterError, match="reference_density"):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ..._core.air import usual_air
 from ..._core.arrays import Flags, Floats
 from ..._core.curtailment import warn_if_capped
 from ..._core.durations import as_seconds
@@ -14,7 +15,6 @@ from ..._core.time_axis import NANOSECONDS, STEP_TOLERANCE
 from ..._core.training import check_learnable, check_no_spikes, estimate_rated_power, usable_sample
 from ...exceptions import DataError, DataWarning
 from ...scada._cleaning import GOOD_WIND
-from .._air import usual_air
 from .._inference import fit_tail, robust_z_scores, standardise
 from .._signals import FarmSignals
 from . import _tuning as tuning

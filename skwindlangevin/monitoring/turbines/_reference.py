@@ -5,10 +5,10 @@ from typing import Any, TypedDict
 import numpy as np
 
 from ..._core import words
+from ..._core.air import usual_air
 from ..._core.arrays import Flags, Floats
 from ..._core.errors import warn
 from ...exceptions import DataError, DataWarning
-from .._air import usual_air
 from . import _changes as sums
 from . import _tuning
 from ._curves import first_curves, learn_curves, outliers

@@ -10,7 +10,7 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..._core.air import STANDARD_DENSITY
+from ..._core.air import STANDARD_DENSITY, air_density, read_air
 from ..._core.arrays import Floats
 from ..._core.errors import collect_warnings, warn
 from ..._core.layout import check_layout, grid_layout
@@ -406,9 +406,9 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
             return means, period, self._weather(means, lift)
 
     def _weather(self, record: Record, lift: float) -> Weather:
-        density = site.air_density(record)
         factor = np.full(record.axis.n_rows, self._wake_factor)
-        if density is not None:
+        if air := read_air(record.columns):
+            density = air_density({name: site.bridged(column) for name, column in air.items()})
             factor *= np.cbrt(density / self._density)  # IEC 61400-12-1, for pitch control
         weather = Weather.of(record, lift, factor, self._usual_std, self._clock(record).parts)
         if self._wake_table is None:

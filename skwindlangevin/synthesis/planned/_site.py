@@ -6,13 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..._core import words
-from ..._core.air import (
-    STANDARD_PRESSURE,
-    STANDARD_TEMPERATURE,
-    check_unit,
-    dry_air_density,
-    without_impossible,
-)
 from ..._core.arrays import Floats, Integers
 from ..._core.errors import warn
 from ..._core.parameters import is_number
@@ -24,8 +17,6 @@ from ...exceptions import AssumptionWarning, DataError, DataWarning, ParameterEr
 from ...farm._traces import warn_if_upsampled
 from . import _tuning as tuning
 
-#: What stands in for a missing column.
-_STANDARD_AIR = {"air_temperature": STANDARD_TEMPERATURE, "air_pressure": STANDARD_PRESSURE}
 #: Exponents outside this range come from faulty sensors or swapped heights.
 _SHEAR_RANGE = (-0.2, 0.8)
 
@@ -179,30 +170,6 @@ def height_factor(height: float | None, hub_height: float | None, shear: float |
         )
         warn(AssumptionWarning(cause, remedy, parameter="shear"))
     return float(ratio**shear)
-
-
-def air_density(record: Record) -> Floats | None:
-    """The density of each row, given or by the gas law; ``None`` if the record does not tell."""
-    air = {name: x for name in AIR_COLUMNS if (x := _air_column(record, name)) is not None}
-    if "air_density" in air or not air:
-        return air.get("air_density")
-    for name in _STANDARD_AIR.keys() - air.keys():
-        cause = (
-            f"The record has no '{name}', so the air density assumes {_STANDARD_AIR[name]:g} "
-            f"{QUANTITIES[name].unit}."
-        )
-        warn(AssumptionWarning(cause, "Add it, or 'air_density'."))
-    known: dict[str, Any] = _STANDARD_AIR | air
-    return dry_air_density(known["air_temperature"], known["air_pressure"])
-
-
-def _air_column(record: Record, name: str) -> Floats | None:
-    """The column, with gaps and impossible values bridged."""
-    column = record.get(name)
-    if column is None or np.isnan(column).all():
-        return None
-    check_unit(name, float(np.nanmedian(column)))
-    return bridged(without_impossible(name, column, "neighbouring values stand in"))
 
 
 def bridged(values: Floats) -> Floats:

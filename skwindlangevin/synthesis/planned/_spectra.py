@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from ..._core.arrays import Floats
 from ..._kernels.planned import COMPONENTS
 from ...wind._ornstein_uhlenbeck import OUComponents
-from ...wind._tuning import INTEGRAL_LENGTH
+from ...wind._site import INTEGRAL_LENGTH
 from . import _tuning as tuning
 
 #: Frequencies (Hz) that resolve any spectrum here, evenly spaced in their logarithm.
