@@ -1,5 +1,6 @@
 """Two worker processes on loopback must give what one process gives, also if one dies."""
 
+import json
 import logging
 import socket
 import threading
@@ -131,6 +132,24 @@ def run(capsys, tmp_path, monkeypatch):
     return Command(capsys)
 
 
+def assert_same(alone, spread):
+    """Equal, but for the last digits of floats: a worker's BLAS sums with fewer threads."""
+    assert type(spread) is type(alone)
+    if isinstance(alone, pd.DataFrame):
+        pd.testing.assert_frame_equal(spread, alone, rtol=1e-9, atol=0)
+    elif isinstance(alone, dict):
+        assert spread.keys() == alone.keys()
+        for key in alone:
+            assert_same(alone[key], spread[key])
+    elif isinstance(alone, list):
+        for pair in zip(alone, spread, strict=True):
+            assert_same(*pair)
+    elif isinstance(alone, float):
+        assert spread == pytest.approx(alone, rel=1e-9, abs=0)
+    else:
+        assert spread == alone
+
+
 def test_commands(run, client, pipeline):
     with_outage(scada("2024-03-01", 4, 1)).to_csv("faulty.csv")
     scada("2024-03-01", 0.1, 1).to_csv("wind.csv")
@@ -142,18 +161,21 @@ def test_commands(run, client, pipeline):
         with worked_on(client):
             address = client.scheduler.address
             run(*command.split(), "-o", f"spread{output}", "--scheduler", address, status=status)
-        assert read(Path(f"alone{output}")) == read(Path(f"spread{output}"))
+        assert_same(read(Path(f"alone{output}")), read(Path(f"spread{output}")))
 
     def scores(path):
         return joblib.load(path).training_record_["search"]
 
     def curves(folder):
-        return {p.name: joblib.load(p)[-1].power_curve_.to_csv() for p in folder.iterdir()}
+        return {p.name: joblib.load(p)[-1].power_curve_ for p in folder.iterdir()}
+
+    def document(path):
+        return json.loads(path.read_text())
 
     both("fit healthy.csv --model iec --search", ".joblib", scores)
     both("fit healthy.csv --model iec --per-turbine", "", curves)
-    both("synthesize model.joblib wind.csv --paths 3 --seed 1", ".csv", Path.read_text)
-    both("monitor healthy.csv faulty.csv --per-turbine", ".json", Path.read_text, status=3)
+    both("synthesize model.joblib wind.csv --paths 3 --seed 1", ".csv", pd.read_csv)
+    both("monitor healthy.csv faulty.csv --per-turbine", ".json", document, status=3)
 
 
 def test_a_scheduler_that_does_not_answer_or_has_no_workers(run, monkeypatch):
