@@ -1,4 +1,8 @@
-"""Figures, as scikit-learn-style Display classes."""
+"""Figures, as scikit-learn-style Display classes.
+
+``from_estimator`` or ``from_data`` computes and draws, and ``plot`` draws again. A Display holds
+its data, ``figure_`` and ``ax_``, and most hold their curves as ``lines_``.
+"""
 
 from ._curves import CoefficientDisplay, PowerCurveDisplay
 from ._densities import DensityDisplay, StationaryDensityDisplay

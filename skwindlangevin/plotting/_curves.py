@@ -11,14 +11,17 @@ from ..exceptions import ParameterError
 from ..power import IECPowerCurve
 from ..synthesis import sample
 from ..synthesis._other_models import model_steps
+from . import _tuning
 from ._fitted import draw_cloud, in_sectors, measured_rows, power_model, sector_styles
 from ._style import Display, add_legend, label_axes
 
-# Slope and diffusion from fewer increments are mostly shrunk to their neighbours'.
-_FEWEST_INCREMENTS = 100
+_PARAMETERS = """
+    wind_direction : float or array-like, default=None
+        Degrees that pick sectors. By default every sector, and all directions together.
+"""
 
 
-class PowerCurveDisplay(Display):
+class PowerCurveDisplay(Display, parameters=_PARAMETERS):
     """Power curves by sector, with their standard errors.
 
     Parameters
@@ -27,8 +30,6 @@ class PowerCurveDisplay(Display):
         A model's ``power_curve_``.
     measured : DataFrame, default=None
         ``wind_speed`` and ``power`` to show behind the curves.
-    power_unit : str, default="kW"
-        The unit of the power, for the label.
 
     Examples
     --------
@@ -71,12 +72,6 @@ class PowerCurveDisplay(Display):
             needs ``X``: the curve is the method of bins on a path under that wind.
         X, y : DataFrame and Series, or arrays, default=None
             Wind and power. The rows in the chosen sectors are shown in grey.
-        wind_direction : float or array-like, default=None
-            Degrees that pick sectors. By default every sector, and all directions together.
-        power_unit : str, default="kW"
-            The unit of the power, for the label.
-        ax : matplotlib Axes, default=None
-            Where to draw; a new figure by default.
         """
         if X is not None and not hasattr(type(model_steps(estimator)[-1]), "power_curve_"):
             path = sample(estimator, X, random_state=0).to_numpy().reshape(len(X), -1)
@@ -88,26 +83,22 @@ class PowerCurveDisplay(Display):
             rows = rows[rows["sector"].isin(list(curve.index.unique("sector")))]
         return cls(curve, measured=rows, power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Axes | None = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         ax = self._open(ax)
         if self.measured is not None:
             draw_cloud(ax, self.measured)
         self.lines_ = _draw_sectors(ax, self.power_curve, "power", "standard_error")
         add_legend(ax, self.lines_, loc="lower right", ncols=1 + len(self.lines_) // 8)
         label_axes(ax, "Wind speed (m/s)", f"Power ({self.power_unit})")
-        return self
 
 
-class CoefficientDisplay(Display):
+class CoefficientDisplay(Display, parameters=_PARAMETERS):
     """The slope α and diffusion β of the parametric model against wind speed, by sector.
 
     Parameters
     ----------
     coefficients : DataFrame
         The ``coefficients_`` of a ``ParametricLangevinModel``.
-    power_unit : str, default="kW"
-        The unit of the power, for the label.
 
     Examples
     --------
@@ -137,12 +128,6 @@ class CoefficientDisplay(Display):
         ----------
         estimator : ParametricLangevinModel, or a pipeline or search that ends in one
             Fitted.
-        wind_direction : float or array-like, default=None
-            Degrees that pick sectors. By default every sector, and all directions together.
-        power_unit : str, default="kW"
-            The unit of the power, for the label.
-        ax : matplotlib Axes, default=None
-            Two Axes, or one to be divided; a new figure by default.
         """
         model = power_model(estimator)
         table = getattr(model, "coefficients_", pd.DataFrame())
@@ -152,11 +137,10 @@ class CoefficientDisplay(Display):
                 "Pass a ParametricLangevinModel, or use DriftDisplay.",
             )
         # Assumed dynamics have no errors, and their counts are ten-minute periods.
-        table = table[(table["count"] >= _FEWEST_INCREMENTS) | table["slope_error"].isna().all()]
+        table = table[(table["count"] >= _tuning.FEWEST_IN_BIN) | table["slope_error"].isna().all()]
         return cls(in_sectors(model, table, wind_direction), power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         left, right = self._open_panels(ax, 1, 2, (9.5, 3.8))
         self.lines_ = _draw_sectors(left, self.coefficients, "slope", "slope_error")
         lines = _draw_sectors(right, self.coefficients, "diffusion", "diffusion_error")
@@ -164,7 +148,6 @@ class CoefficientDisplay(Display):
         label_axes(left, "Wind speed (m/s)", "Slope of the drift α (1/s)")
         label_axes(right, "Wind speed (m/s)", f"Diffusion β ({self.power_unit}²/s)")
         add_legend(right, lines, loc="upper left", bbox_to_anchor=(1.0, 1.0))
-        return self
 
 
 def _draw_sectors(ax: Axes, table: pd.DataFrame, column: str, error: str) -> list[Any]:

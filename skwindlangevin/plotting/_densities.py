@@ -9,8 +9,17 @@ from numpy.typing import ArrayLike
 
 from .._core.parameters import check_count
 from ..statistics._distributions import density_of
+from . import _tuning
 from ._drift import wind_bins
-from ._fitted import ALL, given_wind, measured_rows, power_model, sector_at, sector_title
+from ._fitted import (
+    ALL,
+    LANGEVIN_PARAMETERS,
+    given_wind,
+    measured_rows,
+    power_model,
+    sector_at,
+    sector_title,
+)
 from ._style import (
     BLACK,
     BLUE,
@@ -20,15 +29,13 @@ from ._style import (
     add_legend,
     label_axes,
     ordered_colours,
-    thin,
+    plot_over_time,
     time_values,
+    two_digits,
 )
 
-# Densities are drawn down to this share of their peak.
-_FAINTEST = 1e-3
 
-
-class DensityDisplay(Display):
+class DensityDisplay(Display, parameters=LANGEVIN_PARAMETERS):
     """Predicted densities at a few times along the measured power, and the error of their mode.
 
     Parameters
@@ -37,8 +44,6 @@ class DensityDisplay(Display):
         Some rows of a model's ``predict_density``.
     measured, mode : Series
         Measured and most probable power in every row.
-    power_unit : str, default="kW"
-        The unit of the power, for the labels.
 
     Examples
     --------
@@ -78,16 +83,10 @@ class DensityDisplay(Display):
 
         Parameters
         ----------
-        estimator : KramersMoyalEstimator or ParametricLangevinModel
-            Fitted, or a pipeline or search that ends in one.
         X, y : DataFrame and Series, or arrays
             Wind and measured power of an excerpt, from minutes to a day.
         n_times : int, default=6
             Densities to draw, evenly spread.
-        power_unit : str, default="kW"
-            The unit of the power, for the labels.
-        ax : matplotlib Axes, default=None
-            Two Axes, or one to be divided; a new figure by default.
         """
         check_count("n_times", n_times)
         model = power_model(estimator, "predict_density")
@@ -102,25 +101,21 @@ class DensityDisplay(Display):
         rows = np.unique(known[np.linspace(0, len(known) - 1, n_times + 1)[1:].round().astype(int)])
         return cls(densities.iloc[rows], measured, mode, power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         left, right = self._open_panels(ax, 1, 2, (9.5, 3.8))
         self._draw_over_time(left)
         errors = (self.mode - self.measured).dropna().to_numpy()
         density = density_of(errors, int(np.clip(np.sqrt(len(errors)), 5, 50)), "error")
         self.bars_ = right.bar(density.index, density, np.diff(density.index)[0], color=BLUE)
         unit = self.power_unit
-        title = f"Mean {_rounded(errors.mean())} {unit}, std {_rounded(errors.std())} {unit}"
+        title = f"Mean {two_digits(errors.mean())} {unit}, std {two_digits(errors.std())} {unit}"
         label_axes(right, f"Most probable − measured power ({unit})", f"Density (1/{unit})", title)
         right.title.set_fontsize("medium")
-        return self
 
     def _draw_over_time(self, ax: Axes) -> None:
-        rows = thin(self.measured)
-        times = time_values(ax, rows.index)
-        self.lines_ = ax.plot(times, rows.to_numpy(), color=GREY, linewidth=0.9, label="Measured")
+        self.lines_ = plot_over_time(ax, self.measured, color=GREY, lw=0.9, label="Measured")
         at = time_values(ax, self.densities.index)
-        width = (times[-1] - times[0]) * 0.7 / len(at)
+        width = np.ptp(self.lines_[0].get_xdata()) * 0.7 / len(at)
         for time, (_, row) in zip(at, self.densities.iterrows(), strict=True):
             density = _visible(row)
             outline = time + width * (density / density.max()).to_numpy()
@@ -132,7 +127,7 @@ class DensityDisplay(Display):
         label_axes(ax, None, f"Power ({self.power_unit})")
 
 
-class StationaryDensityDisplay(Display):
+class StationaryDensityDisplay(Display, parameters=LANGEVIN_PARAMETERS):
     """The density under steady wind, beside the histogram of measured power in that wind bin.
 
     Parameters
@@ -141,10 +136,6 @@ class StationaryDensityDisplay(Display):
         Stationary densities, indexed by ``wind_speed`` and ``power``.
     measured : Series, default=None
         Measured densities, indexed alike.
-    title : str, default=None
-        Such as the sector.
-    power_unit : str, default="kW"
-        The unit of the power, for the labels.
 
     Examples
     --------
@@ -187,26 +178,18 @@ class StationaryDensityDisplay(Display):
 
         Parameters
         ----------
-        estimator : KramersMoyalEstimator or ParametricLangevinModel
-            Fitted, or a pipeline or search that ends in one.
         X, y : DataFrame and Series, or arrays, default=None
             Wind and measured power, for the histograms.
         wind_speed : float or array-like, default=None
             Speeds that pick the bins. By default those nearest to 10, 30, 50 and 70 % of rated
             power.
-        wind_direction : float, default=None
-            Degrees that pick the sector; all directions together by default.
-        power_unit : str, default="kW"
-            The unit of the power, for the labels.
-        ax : matplotlib Axes, default=None
-            Where to draw; a new figure by default.
         """
         model = power_model(estimator, "stationary_density")
         sector = sector_at(model, wind_direction)
         curve = model.power_curve_.xs(sector, level="sector")["power"]
         if wind_speed is None:
-            shares = (0.1, 0.3, 0.5, 0.7)
-            wind_speed = [(curve - share * model.rated_power_).abs().idxmin() for share in shares]
+            loads = np.multiply(_tuning.STATIONARY_LOADS, model.rated_power_)
+            wind_speed = [(curve - load).abs().idxmin() for load in loads]
         centres = wind_bins(model, curve, wind_speed)
         densities = {speed: model.stationary_density(speed, wind_direction) for speed in centres}
         histograms = {}
@@ -225,8 +208,7 @@ class StationaryDensityDisplay(Display):
             power_unit=power_unit,
         ).plot(ax)
 
-    def plot(self, ax: Axes | None = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         ax = self._open(ax, (7.0, 4.0))
         ax.set_yscale("log", nonpositive="mask")
         speeds = self.densities.index.unique("wind_speed")
@@ -238,18 +220,13 @@ class StationaryDensityDisplay(Display):
                 found = self.measured.loc[speed]
                 dots = ax.plot(found.index, found, ".", color=colour, ms=4, label="Measured")
         peaks = self.densities.groupby("wind_speed").max()
-        ax.set_ylim(_FAINTEST * peaks.min(), 2 * max(peaks.max(), ax.dataLim.ymax))
+        ax.set_ylim(_tuning.FAINTEST_DENSITY * peaks.min(), 2 * max(peaks.max(), ax.dataLim.ymax))
         add_legend(ax, [*self.lines_, *dots], loc="upper left", bbox_to_anchor=(1, 1))
         unit = self.power_unit
         label_axes(ax, f"Power ({unit})", f"Density (1/{unit})", self.title)
-        return self
 
 
 def _visible(density: pd.Series) -> pd.Series:
     """The cells around the peak, and one more on each side to end the curve."""
-    shown = np.flatnonzero(density.to_numpy() > _FAINTEST * density.max())
+    shown = np.flatnonzero(density.to_numpy() > _tuning.FAINTEST_DENSITY * density.max())
     return density.iloc[max(shown[0] - 1, 0) : shown[-1] + 2]
-
-
-def _rounded(value: float) -> str:
-    return f"{float(f'{value:.2g}'):g}"

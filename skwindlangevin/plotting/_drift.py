@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from .._core.parameters import check_choice
 from ..exceptions import ParameterError
-from ._fitted import measured_rows, power_model, sector_at, sector_title
+from . import _tuning
+from ._fitted import LANGEVIN_PARAMETERS, measured_rows, power_model, sector_at, sector_title
 from ._style import (
     BLACK,
     BLUE,
@@ -22,10 +23,9 @@ from ._style import (
     add_legend,
     label_axes,
     ordered_colours,
+    two_digits,
 )
 
-_FEWEST_INCREMENTS = 30
-_MOST_TRAJECTORY_ROWS = 7200
 _LABELS = {
     "drift": "Drift D1 ({}/s)",
     "potential": "Potential ({}²/s)",
@@ -33,7 +33,7 @@ _LABELS = {
 }
 
 
-class DriftFieldDisplay(Display):
+class DriftFieldDisplay(Display, parameters=LANGEVIN_PARAMETERS):
     """Arrows of the drift over wind speed and power, with its fixed points and a trajectory.
 
     An arrow's length grows with the square root of the drift, up to the one in the legend.
@@ -46,10 +46,6 @@ class DriftFieldDisplay(Display):
         ``power`` and ``stable``, indexed by wind speed.
     trajectory : DataFrame, default=None
         ``wind_speed`` and ``power``; a row of NaN interrupts the line.
-    title : str, default=None
-        Such as the sector.
-    power_unit : str, default="kW"
-        The unit of the power, for the labels.
 
     Examples
     --------
@@ -92,27 +88,17 @@ class DriftFieldDisplay(Display):
 
         Parameters
         ----------
-        estimator : KramersMoyalEstimator or ParametricLangevinModel
-            Fitted, or a pipeline or search that ends in one.
         X, y : DataFrame and Series, or arrays, default=None
             Wind and power of a trajectory to lay over the field: at most its first 7,200 rows.
-        wind_direction : float, default=None
-            Degrees that pick the sector; all directions together by default.
-        power_unit : str, default="kW"
-            The unit of the power, for the labels.
-        ax : matplotlib Axes, default=None
-            Where to draw; a new figure by default.
         """
         model = power_model(estimator, "drift")
         sector = sector_at(model, wind_direction)
         points = model.fixed_points_.xs(sector, level="sector")
         cells = _visited_cells(model, sector)
         if cells is None:
-            width = model.power_bin * model.rated_power_
-            offsets = np.arange(-3, 4) * 2 * width
-            power = (
-                np.round(points["power"].to_numpy() / (2 * width))[:, None] * 2 * width + offsets
-            )
+            spacing = 2 * model.power_bin * model.rated_power_
+            offsets = np.arange(-3, 4) * spacing
+            power = np.round(points["power"].to_numpy() / spacing)[:, None] * spacing + offsets
             index = pd.MultiIndex.from_arrays(
                 [points.index.repeat(len(offsets)), power.ravel()], names=["wind_speed", "power"]
             )
@@ -125,8 +111,7 @@ class DriftFieldDisplay(Display):
         title = sector_title(sector)
         return cls(drift, points, trajectory=path, title=title, power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Axes | None = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         ax = self._open(ax, (7.0, 5.2))
         speed, power = (self.drift.index.get_level_values(level).to_numpy() for level in (0, 1))
         drift = self.drift.to_numpy()
@@ -143,7 +128,7 @@ class DriftFieldDisplay(Display):
         keys: list[Any] = [
             Line2D([], [], color=colour, marker=marker, linestyle="", label=label)
             for colour, marker, label in (
-                (BLUE, "^", f"Rising (full arrow: ≥ {float(f'{full:.2g}'):g} {self.power_unit}/s)"),
+                (BLUE, "^", f"Rising (full arrow: ≥ {two_digits(full)} {self.power_unit}/s)"),
                 (VERMILION, "v", "Falling"),
             )
         ]
@@ -160,10 +145,9 @@ class DriftFieldDisplay(Display):
             self.lines_ += ax.plot(*path, color=GREEN, linewidth=0.7, label="Trajectory")
         add_legend(ax, [*keys, *self.lines_], loc="lower right")
         label_axes(ax, "Wind speed (m/s)", f"Power ({self.power_unit})", self.title)
-        return self
 
 
-class DriftDisplay(Display):
+class DriftDisplay(Display, parameters=LANGEVIN_PARAMETERS):
     """Drift, potential or diffusion against power, in one or more wind bins.
 
     Parameters
@@ -172,10 +156,6 @@ class DriftDisplay(Display):
         A column for each panel, indexed by ``wind_speed`` and ``power``.
     estimates : DataFrame, default=None
         A ``KramersMoyalEstimator``'s ``coefficients_`` in the same wind bins, drawn as points.
-    title : str, default=None
-        Such as the sector.
-    power_unit : str, default="kW"
-        The unit of the power, for the labels.
 
     Examples
     --------
@@ -214,18 +194,10 @@ class DriftDisplay(Display):
 
         Parameters
         ----------
-        estimator : KramersMoyalEstimator or ParametricLangevinModel
-            Fitted, or a pipeline or search that ends in one.
         wind_speed : float or array-like, default=None
             In m/s. By default the bin in which the power curve is nearest to half of rated power.
-        wind_direction : float, default=None
-            Degrees that pick the sector; all directions together by default.
         quantities : sequence of {"drift", "potential", "diffusion"}, default=("drift", "potential")
             The panels. D1 and D2 are those of dP = D1 dt + √(2 D2) dW.
-        power_unit : str, default="kW"
-            The unit of the power, for the labels.
-        ax : matplotlib Axes, default=None
-            One for each panel, or one to be divided; a new figure by default.
         """
         quantities = [quantities] if isinstance(quantities, str) else list(quantities)
         for quantity in quantities or [""]:
@@ -239,22 +211,17 @@ class DriftDisplay(Display):
             cells = cells[cells.index.get_level_values("wind_speed").isin(centres)]
         tables = {}
         for centre in centres:
-            reach = [curve[centre] + share * model.rated_power_ for share in (-0.1, 0.1)]
+            known, margin = [curve[centre]], _tuning.DRIFT_REACH * model.rated_power_
             if cells is not None and centre in cells.index.get_level_values("wind_speed"):
-                width = model.power_bin * model.rated_power_
-                reach = [
-                    cells.loc[centre].index.min() - width,
-                    cells.loc[centre].index.max() + width,
-                ]
-            power = pd.Index(np.linspace(reach[0], reach[1], 201), name="power")
+                known, margin = cells.loc[centre].index, model.power_bin * model.rated_power_
+            power = np.linspace(min(known) - margin, max(known) + margin, 201)
             values = {q: getattr(model, q)(power, centre, wind_direction) for q in quantities}
             tables[centre] = pd.DataFrame(values, index=power)
-        curves = pd.concat(tables, names=["wind_speed"])
+        curves = pd.concat(tables, names=["wind_speed", "power"])
         title = sector_title(sector)
         return cls(curves, estimates=cells, title=title, power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         count = len(self.curves.columns)
         panels = self._open_panels(ax, count, 1, (6.0, 0.8 + 2.3 * count), sharex=True)
         speeds = self.curves.index.unique("wind_speed")
@@ -267,7 +234,6 @@ class DriftDisplay(Display):
             label_axes(panel, x, _LABELS[quantity].format(self.power_unit))
         label_axes(panels[0], None, None, self.title)
         add_legend(panels[0], self.lines_[: len(speeds)], ncols=1 + len(speeds) // 5)
-        return self
 
     def _draw_bin(self, ax: Axes, quantity: str, speed: float, colour: Any) -> None:
         table = self.curves.loc[speed]
@@ -309,12 +275,12 @@ def _visited_cells(model: Any, sector: str) -> pd.DataFrame | None:
     if "power" not in table.index.names:
         return None
     table = table.xs(sector, level="sector")
-    return table[table["count"] >= min(_FEWEST_INCREMENTS, table["count"].max())]
+    return table[table["count"] >= min(_tuning.FEWEST_IN_CELL, table["count"].max())]
 
 
 def _trajectory(rows: pd.DataFrame) -> pd.DataFrame:
     """The first rows, with a row of NaN in each gap."""
-    rows = rows.iloc[:_MOST_TRAJECTORY_ROWS]
+    rows = rows.iloc[: _tuning.TRAJECTORY_ROWS]
     gaps = np.flatnonzero(rows["restart"].to_numpy())[1:]
     values = np.insert(rows[["wind_speed", "power"]].to_numpy(), gaps, np.nan, axis=0)
     return pd.DataFrame(values, columns=["wind_speed", "power"])

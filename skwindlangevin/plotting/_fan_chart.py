@@ -18,12 +18,25 @@ from ..statistics._alignment import read_measured
 from ..synthesis import sample_chunks
 from ..synthesis._other_models import model_steps
 from ._fitted import given_wind
-from ._style import BLACK, BLUE, Display, add_legend, label_axes, thin, time_values
+from ._style import (
+    BLACK,
+    BLUE,
+    Display,
+    label_axes,
+    legend_above,
+    plot_over_time,
+    thin,
+    time_values,
+)
 
 COVERAGES = (0.5, 0.9, 0.99)
+_PARAMETERS = """
+    coverages : array-like, default=(0.5, 0.9, 0.99)
+        The probability within each band.
+"""
 
 
-class FanChartDisplay(Display):
+class FanChartDisplay(Display, parameters=_PARAMETERS):
     """Central bands and the median of power over time, under the measurement.
 
     Parameters
@@ -32,8 +45,6 @@ class FanChartDisplay(Display):
         Indexed by time. The columns are rising probabilities, symmetric about 0.5.
     measured : Series, default=None
         Measured power.
-    power_unit : str, default="kW"
-        The unit of the power, for the label.
 
     Examples
     --------
@@ -76,17 +87,11 @@ class FanChartDisplay(Display):
             ``wind_speed`` and, optionally, ``wind_direction``.
         y : Series or array, default=None
             Measured power, at any step if it has time stamps.
-        coverages : array-like, default=(0.5, 0.9, 0.99)
-            The probability within each band.
         n_samples : int, default=200
             The bands come from this many paths where a wind generator expands ``X``, or the model
             is not of this package. Otherwise they are its ``predict_quantiles``.
         random_state : int, numpy generator or None, default=None
             Seeds those paths.
-        power_unit : str, default="kW"
-            The unit of the power, for the label.
-        ax : matplotlib Axes, default=None
-            Where to draw; a new figure by default.
         """
         levels = _levels(coverages)
         table = _exact_quantiles(estimator, X, levels)
@@ -114,18 +119,13 @@ class FanChartDisplay(Display):
             A column per path, as from :func:`skwindlangevin.sample`.
         measured : Series or array, default=None
             Measured power, at any step if it has time stamps.
-        dt : float, default=None
-            Seconds between rows without time stamps; 1 by default.
-        coverages, power_unit, ax
-            As in ``from_estimator``.
         """
         signal = read_signal(paths, dt, "paths")
         values = np.column_stack(signal.paths)
         table = _quantiles_of(values, signal.axis.labels(), _levels(coverages))
         return cls(table, measured=_measured(measured, table), power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Axes | None = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         ax = self._open(ax, (7.5, 3.8))
         table = thin(self.quantiles, 1500)
         times, values = time_values(ax, table.index), table.to_numpy()
@@ -138,13 +138,9 @@ class FanChartDisplay(Display):
             self.bands_.append(ax.fill_between(times, low, high, color=colour, lw=0, label=label))
         self.lines_ = ax.plot(times, values[:, n_bands], color=BLUE, linewidth=0.9, label="Median")
         if self.measured is not None:
-            rows = thin(self.measured)
-            times = time_values(ax, rows.index)
-            self.lines_ += ax.plot(times, rows.to_numpy(), color=BLACK, lw=0.8, label="Measured")
-        handles = [*self.lines_, *self.bands_[::-1]]
-        add_legend(ax, handles, ncols=5, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+            self.lines_ += plot_over_time(ax, self.measured, color=BLACK, lw=0.8, label="Measured")
+        legend_above(ax, [*self.lines_, *self.bands_[::-1]])
         label_axes(ax, None, f"Power ({self.power_unit})")
-        return self
 
 
 def _levels(coverages: Any) -> Floats:

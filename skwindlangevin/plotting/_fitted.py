@@ -18,6 +18,13 @@ from ..synthesis._other_models import model_steps
 from ._style import BLACK, line_style
 
 ALL = "all"
+#: The parameters of the figures of a Langevin model's drift and densities.
+LANGEVIN_PARAMETERS = """
+    estimator : KramersMoyalEstimator or ParametricLangevinModel
+        Fitted, or a pipeline or search that ends in one.
+    wind_direction : float, default=None
+        Degrees that pick the sector; all directions together by default.
+"""
 
 _GREYS = LinearSegmentedColormap.from_list("greys", colormaps["Greys"](np.linspace(0.15, 0.6, 8)))
 

@@ -19,27 +19,31 @@ from ._style import (
     Display,
     add_legend,
     label_axes,
-    thin,
-    time_values,
+    label_stack,
+    legend_above,
+    plot_over_time,
 )
 
 _WAYS = {"up": BLUE, "down": VERMILION}
+_PARAMETERS = """
+    power
+        As in :func:`skwindlangevin.grid.ramp_compliance`.
+    ramp_limit : float or pair
+        In the units of ``power``, per window; a pair limits rises and falls separately.
+    storage_power, storage_energy
+        As in :func:`skwindlangevin.grid.dispatch`.
+    **options
+        The other arguments of the function that is called.
+"""
 
 
-class ComplianceDisplay(Display):
+class ComplianceDisplay(Display, parameters=_PARAMETERS):
     """How often rises and falls exceed each size, with the limit.
 
     Parameters
     ----------
     ramps : RampCompliance
         From :func:`skwindlangevin.grid.ramp_compliance`.
-    power_unit : str, default="kW"
-        The unit of the power, for the labels.
-
-    Attributes
-    ----------
-    ax_, figure_, lines_
-        The axes, the figure, and the curves of rises and falls.
 
     Examples
     --------
@@ -56,24 +60,11 @@ class ComplianceDisplay(Display):
     def from_data(
         cls, power: Any, ramp_limit: Any, *, power_unit: str = "kW", ax: Any = None, **options: Any
     ) -> Self:
-        """Judge the ramps against a limit, and plot them.
-
-        Parameters
-        ----------
-        power, ramp_limit
-            As in :func:`skwindlangevin.grid.ramp_compliance`.
-        power_unit : str, default="kW"
-            The unit of the power, for the labels.
-        ax : Axes, default=None
-            Where to draw. By default, in a new figure.
-        **options
-            The other arguments of that function.
-        """
+        """Judge the ramps with :func:`~skwindlangevin.grid.ramp_compliance`, and plot them."""
         ramps = grid.ramp_compliance(power, ramp_limit, **options)
         return cls(ramps, power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         ax, result = self._open(ax), self.ramps
         self.lines_ = _exceedance(ax, result.exceedance, {"up": "Rises", "down": "Falls"})
         limits = [(result.limit_up, BLUE, "Limit up"), (result.limit_down, VERMILION, "Limit down")]
@@ -85,23 +76,15 @@ class ComplianceDisplay(Display):
         ax.set_xlim(left=0)
         label_axes(ax, f"Ramp in {result.window:g} s ({self.power_unit})", "Share of time beyond")
         add_legend(ax)
-        return self
 
 
-class StorageDisplay(Display):
+class StorageDisplay(Display, parameters=_PARAMETERS):
     """The time over the limit against the size of the storage, and what each path would need.
 
     Parameters
     ----------
     size : StorageSize
         From :func:`skwindlangevin.grid.size_storage`.
-    power_unit : str, default="kW"
-        The unit of the power, for the labels.
-
-    Attributes
-    ----------
-    ax_, figure_, lines_
-        The axes, the figure, and the curve.
 
     Examples
     --------
@@ -118,23 +101,10 @@ class StorageDisplay(Display):
     def from_data(
         cls, power: Any, ramp_limit: Any, *, power_unit: str = "kW", ax: Any = None, **options: Any
     ) -> Self:
-        """Size a storage, and plot the result.
-
-        Parameters
-        ----------
-        power, ramp_limit
-            As in :func:`skwindlangevin.grid.size_storage`.
-        power_unit : str, default="kW"
-            The unit of the power, for the labels.
-        ax : Axes, default=None
-            Where to draw. By default, in a new figure.
-        **options
-            The other arguments of that function.
-        """
+        """Size a storage with :func:`~skwindlangevin.grid.size_storage`, and plot the result."""
         return cls(grid.size_storage(power, ramp_limit, **options), power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         ax, size = self._open(ax), self.size
         curve = size.curve[size.curve["share_over"] > 0]
         self.lines_ = ax.plot(curve["power"], curve["share_over"], "o-", color=BLUE, markersize=4)
@@ -142,7 +112,7 @@ class StorageDisplay(Display):
         if curve.empty:
             ax.text(0.5, 0.5, "No storage is needed", ha="center", transform=ax.transAxes)
             ax.set(xticks=[], yticks=[])
-            return self
+            return
         _share_scale(ax)
         ax.axvline(size.power, color=BLACK, linestyle="--", linewidth=1, label="Sized storage")
         if size.compliance < 1:
@@ -158,23 +128,15 @@ class StorageDisplay(Display):
             top = ax.secondary_xaxis("top", functions=(lambda p: p * hours, lambda e: e / hours))
             top.set_xlabel(f"Storage energy ({self.power_unit}h)", parse_math=False)
         add_legend(ax)
-        return self
 
 
-class DispatchDisplay(Display):
+class DispatchDisplay(Display, parameters=_PARAMETERS):
     """Generated and delivered power, and under them the storage's power and its charge.
 
     Parameters
     ----------
     table : DataFrame
         From :func:`skwindlangevin.grid.dispatch` for one path, or the ``event`` of a size.
-    power_unit : str, default="kW"
-        The unit of the power, for the labels.
-
-    Attributes
-    ----------
-    ax_, figure_, lines_
-        The three axes, the figure, and the curves.
 
     Examples
     --------
@@ -199,30 +161,17 @@ class DispatchDisplay(Display):
         ax: Any = None,
         **options: Any,
     ) -> Self:
-        """Run a storage of a given size, and plot what it does.
-
-        Parameters
-        ----------
-        power, ramp_limit, storage_power, storage_energy
-            As in :func:`skwindlangevin.grid.dispatch`.
-        power_unit : str, default="kW"
-            The unit of the power, for the labels.
-        ax : Axes, default=None
-            Where to draw. By default, in a new figure.
-        **options
-            The other arguments of that function.
-        """
+        """Run a storage with :func:`~skwindlangevin.grid.dispatch`, and plot what it does."""
         table = grid.dispatch(power, ramp_limit, storage_power, storage_energy, **options)
         return cls(table, power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw on three axes, on one that is divided, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         if self.table.columns.nlevels > 1:
             raise ParameterError(
                 "The table holds several paths, and the figure shows one.",
                 "Choose one, as in table.xs(0, axis=1, level='path').",
             )
-        top, middle, bottom = self._open_panels(ax, 3, 1, (7.0, 5.6), sharex=True)
+        top, middle, bottom = panels = self._open_panels(ax, 3, 1, (7.0, 5.6), sharex=True)
         curves = [
             (top, "generated", GREY, "Generated"),
             (top, "delivered", BLUE, "Delivered"),
@@ -233,32 +182,21 @@ class DispatchDisplay(Display):
             curves.append((middle, "curtailed", VERMILION, "Curtailed"))
         self.lines_ = []
         for panel, column, colour, label in curves:
-            rows = thin(self.table[column])
-            times = time_values(panel, rows.index)
-            self.lines_ += panel.plot(times, rows.to_numpy(), color=colour, lw=1, label=label)
-        label_axes(top, "", f"Power ({self.power_unit})")
-        label_axes(middle, "", f"Storage ({self.power_unit})")
-        label_axes(bottom, None, f"Charge ({self.power_unit}h)")
-        for panel in (top, middle):
-            panel.xaxis.get_offset_text().set_visible(False)
-            add_legend(panel, ncols=2, loc="lower left", bbox_to_anchor=(0, 0.95), frameon=False)
-        return self
+            series = self.table[column]
+            self.lines_ += plot_over_time(panel, series, color=colour, lw=1, label=label)
+        unit = self.power_unit
+        label_stack(panels, [f"Power ({unit})", f"Storage ({unit})", f"Charge ({unit}h)"])
+        legend_above(top)
+        legend_above(middle)
 
 
-class ReserveDisplay(Display):
+class ReserveDisplay(Display, parameters=_PARAMETERS):
     """How often a reserve of each size is not enough, upward and downward.
 
     Parameters
     ----------
     reserve : Reserve
         From :func:`skwindlangevin.grid.reserve`.
-    power_unit : str, default="kW"
-        The unit of the power, for the labels.
-
-    Attributes
-    ----------
-    ax_, figure_, lines_
-        The axes, the figure, and the two curves.
 
     Examples
     --------
@@ -275,23 +213,10 @@ class ReserveDisplay(Display):
     def from_data(
         cls, power: Any, *, power_unit: str = "kW", ax: Any = None, **options: Any
     ) -> Self:
-        """Find the reserve, and plot it.
-
-        Parameters
-        ----------
-        power
-            As in :func:`skwindlangevin.grid.reserve`.
-        power_unit : str, default="kW"
-            The unit of the power, for the labels.
-        ax : Axes, default=None
-            Where to draw. By default, in a new figure.
-        **options
-            The other arguments of that function.
-        """
+        """Find the reserve with :func:`~skwindlangevin.grid.reserve`, and plot it."""
         return cls(grid.reserve(power, **options), power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         ax, result = self._open(ax), self.reserve
         names = {"up": "Upward (power below schedule)", "down": "Downward (above)"}
         self.lines_ = _exceedance(ax, result.exceedance, names)
@@ -301,7 +226,6 @@ class ReserveDisplay(Display):
         ax.set_xlim(left=0)
         label_axes(ax, f"Reserve ({self.power_unit})", "Share of time in which it is not enough")
         add_legend(ax)
-        return self
 
 
 def _exceedance(ax: Axes, table: pd.DataFrame, names: dict[str, str]) -> list[Any]:

@@ -20,22 +20,28 @@ from ._style import (
     Display,
     add_legend,
     label_axes,
+    label_stack,
+    legend_above,
     time_values,
 )
 
 _KINDS = {"sustained": VERMILION, "intermittent": ORANGE}
 _PERIODS = {"reference": GREY, "watched": BLUE}
+_PARAMETERS = """
+    estimator : DriftAnomalyDetector, or a pipeline or search that ends in one
+        Fitted.
+    X : DataFrame or array
+        The watched period.
+"""
 
 
-class AlarmDisplay(Display):
+class AlarmDisplay(Display, parameters=_PARAMETERS):
     """Power against what was expected, and the deficit of each window, with events shaded.
 
     Parameters
     ----------
     windows, events : DataFrame
         A detector's ``windows`` and ``events`` for the same period.
-    power_unit : str, default="kW"
-        The unit of the power, for the label.
 
     Examples
     --------
@@ -58,29 +64,15 @@ class AlarmDisplay(Display):
     def from_estimator(
         cls, estimator: Any, X: Any, *, power_unit: str = "kW", ax: Any = None
     ) -> Self:
-        """Plot a fitted detector's verdicts.
-
-        Parameters
-        ----------
-        estimator : DriftAnomalyDetector, or a pipeline or search that ends in one
-            Fitted.
-        X : DataFrame or array
-            The watched period.
-        power_unit : str, default="kW"
-            The unit of the power, for the label.
-        ax : matplotlib Axes or two of them, default=None
-            Where to draw; a new figure by default.
-        """
+        """Plot a fitted detector's verdicts."""
         detector, X = unwrap(estimator, X)
         return cls(detector.windows(X), detector.events(X), power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         top, bottom = self._open_panels(ax, 2, 1, (9.0, 4.5), sharex=True)
         windows, edges = _regular(self.windows)
         time_values(top, edges)
         times = time_values(bottom, edges)
-        top.set_xlabel("")
         handles: list[Any] = []
         for name, label, colour in (
             ("expected_power", "Expected", GREY),
@@ -116,13 +108,11 @@ class AlarmDisplay(Display):
         bottom.axhline(0.0, color=GREY, lw=0.6)
         for panel in (top, bottom):
             panel.set_xlim(times[0], times[-1])
-        add_legend(top, handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False)
-        label_axes(top, None, f"Power ({self.power_unit})")
-        label_axes(bottom, None, "Deficit (%)")
-        return self
+        legend_above(top, handles)
+        label_stack([top, bottom], [f"Power ({self.power_unit})", "Deficit (%)"])
 
 
-class ComparisonDisplay(Display):
+class ComparisonDisplay(Display, parameters=_PARAMETERS):
     """Drift and potential at one wind speed, and the fixed points, beside the reference.
 
     Parameters
@@ -132,8 +122,6 @@ class ComparisonDisplay(Display):
     wind_speed : float, default=None
         Picks the nearest wind bin. By default the one where a new state lasted longest, preferring
         bistable bins, and without any the one that gave the most energy.
-    power_unit : str, default="kW"
-        The unit of the power, for the labels.
 
     Attributes
     ----------
@@ -167,26 +155,11 @@ class ComparisonDisplay(Display):
         power_unit: str = "kW",
         ax: Any = None,
     ) -> Self:
-        """Compare a period with a fitted detector's reference, and plot the result.
-
-        Parameters
-        ----------
-        estimator : DriftAnomalyDetector, or a pipeline or search that ends in one
-            Fitted.
-        X : DataFrame or array
-            The watched period.
-        wind_speed : float, default=None
-            Picks the wind bin of drift and potential.
-        power_unit : str, default="kW"
-            The unit of the power, for the labels.
-        ax : matplotlib Axes or three of them, default=None
-            Where to draw; a new figure by default.
-        """
+        """Compare a period with a fitted detector's reference, and plot the result."""
         detector, X = unwrap(estimator, X)
         return cls(detector.compare(X), wind_speed=wind_speed, power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         comparison, unit = self.comparison, self.power_unit
         self.wind_speed_ = speed = self._choose_bin()
         left, middle, right = self._open_panels(ax, 1, 3, (11.0, 3.6))
@@ -203,7 +176,6 @@ class ComparisonDisplay(Display):
         _draw_points(right, comparison)
         right.axvline(speed, color=BLACK, lw=0.6, ls=":")
         label_axes(right, "Wind speed (m/s)", f"Power ({unit})", f"p = {comparison.p_value:.2g}")
-        return self
 
     def _choose_bin(self) -> float:
         comparison = self.comparison

@@ -15,7 +15,18 @@ from .._core.record import Record, read_record
 from .._core.time_axis import TEN_MINUTES
 from ..exceptions import DataError, ParameterError
 from ..power._tables import sector_labels
-from ._style import BLACK, BLUE, GREY, Display, add_legend, label_axes, place_of, thin, time_values
+from ._style import (
+    BLACK,
+    BLUE,
+    GREY,
+    Display,
+    label_axes,
+    label_stack,
+    legend_above,
+    place_of,
+    plot_over_time,
+    time_values,
+)
 
 _ARRAY_COLUMNS = (*WIND_COLUMNS, "power")
 _MOST_BINS = 10_000
@@ -64,12 +75,6 @@ class TenMinuteHistogramDisplay(Display):
             The quantity.
         bin_width : float, default=None
             By default 0.5 m/s, or 5 % of the highest power.
-        dt : float, default=None
-            Seconds between rows without time stamps; 1 by default.
-        power_unit : str, default="kW"
-            The unit of the power, for the label.
-        ax : matplotlib Axes, default=None
-            Where to draw; a new figure by default.
         """
         check_choice("column", column, ("wind_speed", "power"))
         check_positive("bin_width", bin_width, optional=True)
@@ -90,14 +95,12 @@ class TenMinuteHistogramDisplay(Display):
         label = "wind speed (m/s)" if is_wind else f"power ({power_unit})"
         return cls(counts, label=f"Ten-minute mean {label}").plot(ax)
 
-    def plot(self, ax: Axes | None = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         ax, bins = self._open(ax), self.counts.index
         self.bars_ = ax.bar(
             bins.mid, self.counts.to_numpy(), bins.length, color=BLUE, edgecolor="white", lw=0.4
         )
         label_axes(ax, self.label, "Periods (count)")
-        return self
 
 
 class WindRoseDisplay(Display):
@@ -125,24 +128,21 @@ class WindRoseDisplay(Display):
     ) -> Self:
         """Average ``wind_direction`` on the circle over ten minutes and plot the rose.
 
+        Polar axes take the place of any others that are given.
+
         Parameters
         ----------
         X : DataFrame or array
             The record.
         n_sectors : int, default=12
             Number of sectors, the first beginning at north.
-        dt : float, default=None
-            Seconds between rows without time stamps; 1 by default.
-        ax : matplotlib Axes, default=None
-            Where to draw; a new figure by default. Polar axes take the place of any others.
         """
         check_count("n_sectors", n_sectors, most=360)
         sectors = sector_of(_known_means(X, "wind_direction", dt), n_sectors)
         index = pd.Index(sector_labels(n_sectors)[:-1], name="sector")
         return cls(pd.Series(np.bincount(sectors, minlength=n_sectors), index)).plot(ax)
 
-    def plot(self, ax: Axes | None = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         rose: Any = self._open(ax, (4.2, 4.2))
         if rose.name != "polar":
             rose = self._open(self.figure_.add_subplot(place_of(rose), projection="polar"))
@@ -156,7 +156,6 @@ class WindRoseDisplay(Display):
         rose.set_yticks(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, shares.max())[1:])
         rose.set_rlabel_position(np.degrees(middles[np.argmin(shares)]))
         label_axes(rose, "Share of ten-minute periods (%)", None)
-        return self
 
 
 class RecordDisplay(Display):
@@ -166,8 +165,6 @@ class RecordDisplay(Display):
     ----------
     record, means : DataFrame
         ``wind_speed`` and ``power`` in each row, and in each ten-minute period.
-    power_unit : str, default="kW"
-        The unit of the power, for the label.
 
     Examples
     --------
@@ -194,12 +191,6 @@ class RecordDisplay(Display):
         ----------
         X : DataFrame
             ``wind_speed`` and ``power``.
-        dt : float, default=None
-            Seconds between rows without time stamps; 1 by default.
-        power_unit : str, default="kW"
-            The unit of the power, for the label.
-        ax : matplotlib Axes, default=None
-            Two Axes, or one to be divided; a new figure by default.
         """
         record = _read(X, ("wind_speed", "power"), dt)
         means = period_means(record)[list(record.columns)]
@@ -208,30 +199,19 @@ class RecordDisplay(Display):
         table = pd.DataFrame(record.columns, index=record.axis.labels())
         return cls(table, means, power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         panels = self._open_panels(ax, 2, 1, (7.0, 4.4), sharex=True)
-        labels = {"wind_speed": "Wind speed (m/s)", "power": f"Power ({self.power_unit})"}
         self.lines_ = []
-        for panel, (column, label) in zip(panels, labels.items(), strict=True):
-            rows, means = thin(self.record[column]), self.means[column]
-            times = time_values(panel, rows.index)
-            lines = panel.plot(times, rows.to_numpy(), color=GREY, linewidth=0.6, label="Measured")
+        for panel, column in zip(panels, ("wind_speed", "power"), strict=True):
+            lines = plot_over_time(panel, self.record[column], color=GREY, lw=0.6, label="Measured")
             if len(self.means) < len(self.record):
-                lines += panel.plot(
-                    *_steps(time_values(panel, means.index), means.to_numpy()),
-                    color=BLACK,
-                    label="Ten-minute means",
-                )
-            label_axes(panel, "" if panel is panels[0] else None, label)
-            if len(times) > 1:
+                steps = _steps(time_values(panel, self.means.index), self.means[column].to_numpy())
+                lines += panel.plot(*steps, color=BLACK, label="Ten-minute means")
+            if len(times := lines[0].get_xdata()) > 1:
                 panel.set_xlim(times[0], times[-1])
             self.lines_ += lines
-        panels[0].xaxis.get_offset_text().set_visible(False)
-        add_legend(
-            panels[0], lines, ncols=2, loc="lower left", bbox_to_anchor=(0, 1), frameon=False
-        )
-        return self
+        label_stack(panels, ["Wind speed (m/s)", f"Power ({self.power_unit})"])
+        legend_above(panels[0], lines)
 
 
 def _steps(starts: Any, means: Any) -> tuple[Any, Any]:

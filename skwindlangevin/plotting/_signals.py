@@ -1,10 +1,9 @@
 """The base of the figures that set named power signals side by side."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -14,9 +13,25 @@ from ..exceptions import ParameterError
 from ..statistics._alignment import MEASURED, aligned_samples
 from ._style import BLACK, Display, add_legend, line_style
 
+_PARAMETERS = """
+    curves : dict
+        Each signal's statistic, by its name.
+    **options
+        Passed to the statistic, such as ``lags``.
+"""
 
-class SignalDisplay(Display, ABC):
-    """One curve for each signal, from ``curves``: a statistic by the signal's name."""
+
+class SignalDisplay(Display, parameters=_PARAMETERS):
+    """One curve for each signal.
+
+    A subclass names its ``_statistic`` and, if that takes lags, the ``_lags`` that chooses them.
+    """
+
+    _statistic: ClassVar[Any]
+    _lags: ClassVar[Any] = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__(_PARAMETERS)
 
     def __init__(self, curves: Mapping[str, Any], *, power_unit: str = "kW") -> None:
         self.curves = dict(curves)
@@ -38,20 +53,6 @@ class SignalDisplay(Display, ABC):
         ----------
         signals : dict, Series, array or DataFrame of paths
             One signal, or a dict of them by name. The one named ``"measured"`` is drawn in black.
-        dt : float, default=None
-            Seconds between rows without time stamps; 1 by default.
-        power_unit : str, default="kW"
-            The unit of the power, for the labels.
-        ax : matplotlib Axes, default=None
-            Where to draw; a new figure by default. For several panels, give as many Axes, or one
-            to be divided.
-        **options
-            Passed to the statistic, such as ``lags``.
-
-        Returns
-        -------
-        Display
-            With ``curves``, ``ax_``, ``figure_`` and ``lines_``.
         """
         named = signals if isinstance(signals, Mapping) else {"power": signals}
         if not named:
@@ -88,47 +89,29 @@ class SignalDisplay(Display, ABC):
             Paths to draw from each model.
         random_state : int, numpy generator or None, default=None
             An integer gives the same figure on every call.
-        power_unit, ax, **options
-            As in ``from_data``.
-
-        Returns
-        -------
-        Display
-            With ``curves``, ``ax_``, ``figure_`` and ``lines_``.
         """
         signals = aligned_samples(estimator, X, y, n_samples, random_state)
         return cls.from_data(signals, power_unit=power_unit, ax=ax, **options)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw the stored curves.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-            As in ``from_data``.
-        """
-        self.lines_: list[Any] = []
-        self._draw(ax)
-        return self
-
     @classmethod
-    @abstractmethod
-    def _compute(cls, *signals: Any, **options: Any) -> dict[str, Any]:
-        """Each signal's statistic, from a dict of them and the options that the figure knows."""
+    def _compute(cls, signals: dict[str, Signal], **options: Any) -> dict[str, Any]:
+        if cls._lags is not None and options.get("lags") is None:
+            options["lags"] = _common_lags(signals, cls._lags)
+        return {name: cls._statistic(signal, **options) for name, signal in signals.items()}
 
-    @abstractmethod
     def _draw(self, ax: Any) -> None:
-        """Open the axes and draw."""
+        self.lines_: list[Any] = []
+        self._draw_signals(ax)
 
-    def _styles(self) -> dict[str, dict[str, Any]]:
-        """Each name's style. The models get the same colours in every figure."""
+    @abstractmethod
+    def _draw_signals(self, ax: Any) -> None:
+        """Open the axes, and draw with ``_draw_curves``, which collects ``lines_``."""
+
+    def _draw_curves(self, ax: Axes, curves: Mapping[str, pd.Series], **shared: Any) -> list[Any]:
+        """Draw a line for each name. The models get the same colours in every figure."""
         models = [name for name in self.curves if name != MEASURED]
         styles = {name: {**line_style(n), "linewidth": 1.3} for n, name in enumerate(models)}
         styles[MEASURED] = {"color": BLACK, "linestyle": "-", "linewidth": 1.5, "zorder": 3}
-        return styles
-
-    def _draw_curves(self, ax: Axes, curves: Mapping[str, pd.Series], **shared: Any) -> list[Any]:
-        styles = self._styles()
         lines = [
             ax.plot(curve.index, curve.to_numpy(), label=name, **{**styles[name], **shared})[0]
             for name, curve in curves.items()
@@ -140,18 +123,9 @@ class SignalDisplay(Display, ABC):
         add_legend(ax, [*self._draw_curves(ax, self.curves, **shared), *references])
 
 
-def common_lags(signals: Mapping[str, Signal], choose: Any, lags: Any) -> Any:
-    """The given lags, or the defaults of the signal with the longest step, as far as all hold."""
-    if lags is not None:
-        return lags
+def _common_lags(signals: Mapping[str, Signal], choose: Any) -> Any:
+    """The default lags of the signal with the longest step, as far as all signals hold them."""
     coarsest = max(signals.values(), key=lambda signal: (signal.step, -signal.longest_run))
     longest = min((signal.longest_run - 1) * signal.step for signal in signals.values())
     chosen = choose(coarsest, None).index
     return chosen[chosen <= max(longest, chosen[0])]
-
-
-def common_edges(bins: Any, lowest: float, highest: float) -> Any:
-    """The given edges, or as many equal bins between two values."""
-    if np.ndim(bins) > 0:
-        return bins
-    return np.histogram_bin_edges([lowest, highest], bins)

@@ -1,6 +1,7 @@
 """A figure for each statistic of power, with any number of signals side by side."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,20 @@ from ..statistics import (
 )
 from ..statistics._alignment import MEASURED
 from ..statistics._lags import octave_lags, ramp_lags
-from ..statistics._scaling import ORDERS, scaling_lags
-from ._signals import SignalDisplay, common_edges, common_lags
-from ._style import GREY, add_legend, label_axes, plain, plain_log_scale, thin, time_values
+from ..statistics._scaling import scaling_lags
+from . import _tuning
+from ._signals import SignalDisplay
+from ._style import (
+    GREY,
+    add_legend,
+    label_axes,
+    label_stack,
+    plain,
+    plain_log_scale,
+    thin,
+    time_values,
+)
 
-_BANDS_PER_DECADE = 40
 _MARKERS = "osD^vP"
 
 
@@ -50,18 +60,16 @@ class TimeSeriesDisplay(SignalDisplay):
     def _compute(cls, signals: dict[str, Signal]) -> dict[str, Any]:
         return {name: pd.Series(s.paths[0], index=s.axis.labels()) for name, s in signals.items()}
 
-    def _draw(self, ax: Any) -> None:
+    def _draw_signals(self, ax: Any) -> None:
         count = len(self.curves)
         panels = self._open_panels(ax, count, 1, (7.0, 0.8 + 1.4 * count), sharex=True)
         for panel, (name, curve) in zip(panels, self.curves.items(), strict=True):
             self._draw_curves(panel, _over_time(panel, {name: curve}), linewidth=0.7)
-            label_axes(panel, None if panel is panels[-1] else "", f"Power ({self.power_unit})")
             plain(panel.set_title(name, loc="left", fontsize="medium", pad=3))
         limits = [panel.get_ylim() for panel in panels]
         for panel in panels:
             panel.set_ylim(np.min(limits), np.max(limits))
-        for panel in panels[:-1]:
-            panel.xaxis.get_offset_text().set_visible(False)
+        label_stack(panels, [f"Power ({self.power_unit})"] * count)
 
 
 class PowerDistributionDisplay(SignalDisplay):
@@ -77,10 +85,11 @@ class PowerDistributionDisplay(SignalDisplay):
     @classmethod
     def _compute(cls, signals: dict[str, Signal], bins: Any = 50) -> dict[str, Any]:
         ranges = [bounds_of(path)[:2] for signal in signals.values() for path in signal.paths]
-        edges = common_edges(bins, np.nanmin(ranges), np.nanmax(ranges))
-        return {name: power_distribution(signal, bins=edges) for name, signal in signals.items()}
+        if np.ndim(bins) == 0:
+            bins = np.histogram_bin_edges([np.nanmin(ranges), np.nanmax(ranges)], bins)
+        return {name: power_distribution(signal, bins=bins) for name, signal in signals.items()}
 
-    def _draw(self, ax: Any) -> None:
+    def _draw_signals(self, ax: Any) -> None:
         ax = self._open(ax)
         ax.set_yscale("log", nonpositive="mask")
         self._draw_with_legend(ax)
@@ -117,7 +126,7 @@ class EnergyDeviationDisplay(SignalDisplay):
             if name != MEASURED
         }
 
-    def _draw(self, ax: Any) -> None:
+    def _draw_signals(self, ax: Any) -> None:
         ax = self._open(ax)
         ax.axhline(0, color=GREY, linewidth=0.8)
         percent = {name: 100 * curve.dropna() for name, curve in self.curves.items()}
@@ -146,11 +155,9 @@ class SpectrumDisplay(SignalDisplay):
     'Spectral density (kW²/Hz)'
     """
 
-    @classmethod
-    def _compute(cls, signals: dict[str, Signal], **options: Any) -> dict[str, Any]:
-        return {name: spectrum(signal, **options) for name, signal in signals.items()}
+    _statistic = spectrum
 
-    def _draw(self, ax: Any) -> None:
+    def _draw_signals(self, ax: Any) -> None:
         ax = self._open(ax)
         ax.set(xscale="log", yscale="log")
         banded = {name: _in_bands(curve) for name, curve in self.curves.items()}
@@ -169,11 +176,9 @@ class AutocorrelationDisplay(SignalDisplay):
     'Lag (s)'
     """
 
-    @classmethod
-    def _compute(cls, signals: dict[str, Signal], **options: Any) -> dict[str, Any]:
-        return {name: autocorrelation(signal, **options) for name, signal in signals.items()}
+    _statistic = autocorrelation
 
-    def _draw(self, ax: Any) -> None:
+    def _draw_signals(self, ax: Any) -> None:
         ax = self._open(ax)
         ax.set_xscale("log")
         positive = {name: curve[curve.index > 0] for name, curve in self.curves.items()}
@@ -192,15 +197,11 @@ class IncrementDensityDisplay(SignalDisplay):
     ['Lag 1 s', 'Lag 10 s', 'Lag 60 s', 'Lag 600 s']
     """
 
-    @classmethod
-    def _compute(
-        cls, signals: dict[str, Signal], lags: Any = None, bins: Any = 61
-    ) -> dict[str, Any]:
-        # Each signal has its own bins, for a power curve's increments dwarf all others.
-        lags = common_lags(signals, ramp_lags, lags)
-        return {name: increment_density(s, lags, bins=bins) for name, s in signals.items()}
+    # Each signal has its own bins, for a power curve's increments dwarf all others.
+    _statistic = partial(increment_density, bins=61)
+    _lags = ramp_lags
 
-    def _draw(self, ax: Any) -> None:
+    def _draw_signals(self, ax: Any) -> None:
         lags = next(iter(self.curves.values())).index.unique("lag")
         columns = 2 if len(lags) % 2 == 0 else min(len(lags), 3) if len(lags) % 3 == 0 else 1
         rows = len(lags) // columns
@@ -228,14 +229,10 @@ class RampDisplay(SignalDisplay):
     ['Fall (kW)', 'Rise (kW)']
     """
 
-    @classmethod
-    def _compute(
-        cls, signals: dict[str, Signal], lags: Any = None, probabilities: Any = 0.001
-    ) -> dict[str, Any]:
-        lags = common_lags(signals, ramp_lags, lags)
-        return {n: ramp_table(s, lags, probabilities=probabilities) for n, s in signals.items()}
+    _statistic = partial(ramp_table, probabilities=0.001)
+    _lags = ramp_lags
 
-    def _draw(self, ax: Any) -> None:
+    def _draw_signals(self, ax: Any) -> None:
         falls, rises = self._open_panels(ax, 1, 2, (8.0, 3.8))
         shares = next(iter(self.curves.values())).index.unique("probability")
         keys = []
@@ -260,7 +257,7 @@ def _in_bands(density: pd.Series) -> pd.Series:
     # The one-sided density at the Nyquist frequency is half that of its neighbours.
     density = density.iloc[:-1]
     frequency = density.index.to_numpy()
-    bands = np.floor(np.log10(frequency) * _BANDS_PER_DECADE)
+    bands = np.floor(np.log10(frequency) * _tuning.BANDS_PER_DECADE)
     means = pd.DataFrame({"frequency": frequency, "density": density.to_numpy()}).groupby(bands)
     return means.mean().set_index("frequency")["density"]
 
@@ -278,14 +275,10 @@ class StructureFunctionDisplay(SignalDisplay):
     ['Order 2', 'Order 4', 'Order 6']
     """
 
-    @classmethod
-    def _compute(
-        cls, signals: dict[str, Signal], lags: Any = None, orders: Any = (2, 4, 6)
-    ) -> dict[str, Any]:
-        lags = common_lags(signals, octave_lags, lags)
-        return {name: structure_functions(s, lags, orders=orders) for name, s in signals.items()}
+    _statistic = partial(structure_functions, orders=(2, 4, 6))
+    _lags = octave_lags
 
-    def _draw(self, ax: Any) -> None:
+    def _draw_signals(self, ax: Any) -> None:
         orders = next(iter(self.curves.values())).columns
         panels = self._open_panels(ax, 1, len(orders), (0.6 + 3.0 * len(orders), 3.4))
         for panel, order in zip(panels, orders, strict=True):
@@ -310,14 +303,10 @@ class ScalingExponentDisplay(SignalDisplay):
     ['power', 'K41', 'K62']
     """
 
-    @classmethod
-    def _compute(
-        cls, signals: dict[str, Signal], lags: Any = None, orders: Any = ORDERS
-    ) -> dict[str, Any]:
-        lags = common_lags(signals, scaling_lags, lags)
-        return {name: scaling_exponents(s, orders, lags=lags) for name, s in signals.items()}
+    _statistic = scaling_exponents
+    _lags = scaling_lags
 
-    def _draw(self, ax: Any) -> None:
+    def _draw_signals(self, ax: Any) -> None:
         ax = self._open(ax)
         highest = max(curve.index.max() for curve in self.curves.values())
         theory = kolmogorov_exponents(np.linspace(0.01, highest, 50))
@@ -341,12 +330,10 @@ class FlatnessDisplay(SignalDisplay):
     [1.0, 60.0]
     """
 
-    @classmethod
-    def _compute(cls, signals: dict[str, Signal], lags: Any = None) -> dict[str, Any]:
-        lags = common_lags(signals, octave_lags, lags)
-        return {name: flatness(signal, lags) for name, signal in signals.items()}
+    _statistic = flatness
+    _lags = octave_lags
 
-    def _draw(self, ax: Any) -> None:
+    def _draw_signals(self, ax: Any) -> None:
         ax = self._open(ax)
         ax.set_xscale("log")
         gaussian = ax.axhline(3, color=GREY, linestyle=":", label="Gaussian")

@@ -1,10 +1,12 @@
-"""What all figures share: colours, axes, ticks, plain-text labels and thinning of long series.
+"""What all figures share: their base, colours, axes, ticks, labels and thinning of long series.
 
 Nothing here changes matplotlib's global state, and pyplot is imported only when no axes are given.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from inspect import unwrap
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
 
 from .._core.arrays import Floats
+from .._core.docstrings import parameters_of, with_parameters
 from ..exceptions import ParameterError
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -28,12 +31,43 @@ _MOST_POINTS = 4000
 #: The width of a digit, and the space between labels, in units of the font size.
 _DIGIT, _SPACE = 0.65, 0.8
 
+_PARAMETERS = """
+    dt : float, default=None
+        Seconds between rows without time stamps; 1 by default.
+    title : str, default=None
+        Such as the sector.
+    power_unit : str, default="kW"
+        The unit of the power. It changes the labels, not the numbers.
+    ax : matplotlib Axes, default=None
+        Where to draw; a new figure by default. A figure of several panels takes as many Axes, or
+        divides the one that it is given.
+"""
 
-class Display:
-    """A figure's data and its artists. ``plot`` sets ``ax_`` and ``figure_``."""
+
+class Display(ABC):
+    """A figure's data and its artists. ``plot`` sets ``ax_`` and ``figure_``.
+
+    A subclass need not describe the parameters that all figures have, nor those in the text that it
+    passes as ``parameters``. Its ``from_`` methods also take the class's own descriptions.
+    """
 
     ax_: Any
     figure_: Any
+
+    def __init_subclass__(cls, parameters: str = "") -> None:
+        with_parameters(_PARAMETERS, parameters)(cls)
+        for name in {"from_data", "from_estimator"} & set(vars(cls)):
+            with_parameters(_PARAMETERS, parameters_of(cls), parameters)(unwrap(vars(cls)[name]))
+
+    @with_parameters(_PARAMETERS)
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the figure's data, and keep the axes as ``ax_`` and the figure as ``figure_``."""
+        self._draw(ax)
+        return self
+
+    @abstractmethod
+    def _draw(self, ax: Any) -> None:
+        """Open the axes and draw."""
 
     def _open(self, ax: Axes | None, size: tuple[float, float] = (6.0, 4.0)) -> Axes:
         """The axes to draw on: ``ax``, or those of a new figure."""
@@ -114,6 +148,25 @@ def add_legend(ax: Axes, handles: Sequence[Any] | None = None, **options: Any) -
         plain(text).set_text(handle.get_label())
 
 
+def legend_above(ax: Axes, handles: Sequence[Any] | None = None, **options: Any) -> None:
+    """A legend in a row over the axes, where it hides no part of a time series."""
+    above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+    add_legend(ax, handles, ncols=6, frameon=False, **above, **options)
+
+
+def plot_over_time(ax: Axes, series: pd.Series, **style: Any) -> list[Any]:
+    """Draw what shows of a series at screen resolution, on a time axis."""
+    rows = thin(series)
+    return ax.plot(time_values(ax, rows.index), rows.to_numpy(), **style)
+
+
+def label_stack(panels: Sequence[Axes], labels: Sequence[str]) -> None:
+    """Label panels that share a time axis, which only the lowest of them names."""
+    for panel, label in zip(panels, labels, strict=True):
+        label_axes(panel, None if panel is panels[-1] else "", label)
+        panel.xaxis.get_offset_text().set_visible(panel is panels[-1])
+
+
 def time_values(ax: Axes, index: pd.Index) -> Any:
     """Make the x axis a time axis for ``index`` (stamps or seconds); return its x values."""
     if not isinstance(index, pd.DatetimeIndex):
@@ -188,6 +241,11 @@ class RoomyDates(AutoDateLocator):
     def __call__(self) -> Any:
         ticks = np.asarray(super().__call__())
         return ticks[:: _stride(self.axis, ticks)]
+
+
+def two_digits(value: float) -> str:
+    """A number to two significant digits, without an exponent for the usual sizes of power."""
+    return f"{float(f'{value:.2g}'):g}"
 
 
 def plain_log_scale(ax: Axes) -> None:

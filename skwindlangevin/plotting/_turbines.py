@@ -20,8 +20,8 @@ from ._style import (
     SKY,
     VERMILION,
     Display,
-    add_legend,
     label_axes,
+    legend_above,
     plain,
     time_values,
 )
@@ -38,15 +38,15 @@ _SIGNALS = {
     "vane": ("wind_direction", "Direction (°)"),
     "thermometer": ("air_temperature", "Temperature (°C)"),
 }
-_ABOVE: dict[str, Any] = {
-    "loc": "lower left",
-    "bbox_to_anchor": (0, 1),
-    "frameon": False,
-    "borderaxespad": 0.1,
-}
+_PARAMETERS = """
+    estimator : TurbineLossDetector
+        Fitted.
+    X : DataFrame
+        The watched rows.
+"""
 
 
-class TurbineRankingDisplay(Display):
+class TurbineRankingDisplay(Display, parameters=_PARAMETERS):
     """The turbines by the energy that they lost, split by how they lost it.
 
     Parameters
@@ -55,8 +55,6 @@ class TurbineRankingDisplay(Display):
         A ``TurbineLossDetector``'s summary.
     max_turbines : int, default=25
         The number of turbines to show.
-    power_unit : str, default="kW"
-        The unit of the power, for the label.
 
     Examples
     --------
@@ -85,23 +83,10 @@ class TurbineRankingDisplay(Display):
         power_unit: str = "kW",
         ax: Any = None,
     ) -> Self:
-        """Plot a fitted detector's summary.
-
-        Parameters
-        ----------
-        estimator : TurbineLossDetector
-            Fitted.
-        X : DataFrame
-            The watched rows.
-        max_turbines, power_unit
-            As for the class.
-        ax : matplotlib Axes, default=None
-            Where to draw; a new figure by default.
-        """
+        """Plot a fitted detector's summary."""
         return cls(estimator.summary(X), max_turbines=max_turbines, power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Axes | None = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         check_count("max_turbines", self.max_turbines)
         parts = self.summary.reindex(columns=list(_PARTS))
         order = np.lexsort((-parts.sum(axis=1), -parts.iloc[:, :3].sum(axis=1)))
@@ -122,11 +107,10 @@ class TurbineRankingDisplay(Display):
         label_axes(ax, f"Energy ({unit}){more}", None)
         ax.grid(visible=False, axis="y")
         if left.any():
-            add_legend(ax, ncols=5, **_ABOVE)
-        return self
+            legend_above(ax)
 
 
-class DeficitMapDisplay(Display):
+class DeficitMapDisplay(Display, parameters=_PARAMETERS):
     """Each turbine's deficit on each day, on a scale that shows both a few per cent and a stop.
 
     Parameters
@@ -148,21 +132,10 @@ class DeficitMapDisplay(Display):
 
     @classmethod
     def from_estimator(cls, estimator: Any, X: Any, *, ax: Any = None) -> Self:
-        """Plot a fitted detector's daily deficits.
-
-        Parameters
-        ----------
-        estimator : TurbineLossDetector
-            Fitted.
-        X : DataFrame
-            The watched rows.
-        ax : matplotlib Axes, default=None
-            Where to draw; a new figure by default.
-        """
+        """Plot a fitted detector's daily deficits."""
         return cls(estimator.daily_deficits(X)).plot(ax)
 
-    def plot(self, ax: Axes | None = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         table = self.daily_deficits.asfreq("D")
         ax = self._open(ax, (9.0, 1.8 + 0.14 * table.shape[1]))
         edges = time_values(ax, pd.date_range(table.index[0], periods=len(table) + 1, freq="D"))
@@ -180,10 +153,9 @@ class DeficitMapDisplay(Display):
         _name_rows(ax, table.columns)
         ax.grid(visible=False)
         ax.set_xlabel("")
-        return self
 
 
-class FindingDisplay(Display):
+class FindingDisplay(Display, parameters=_PARAMETERS):
     """The evidence for one finding, with its time shaded.
 
     A stop or a cap shows as power beside the expected. A loss shows as a shortfall that adds up
@@ -195,9 +167,7 @@ class FindingDisplay(Display):
     periods : DataFrame
         The turbine's ``periods``, from a ``TurbineLossDetector``.
     finding : Series or dict
-        A row of its ``findings``.
-    power_unit : str, default="kW"
-        The unit of the power, for the label.
+        A row of the detector's ``findings``.
 
     Examples
     --------
@@ -219,26 +189,11 @@ class FindingDisplay(Display):
     def from_estimator(
         cls, estimator: Any, X: Any, finding: Any, *, power_unit: str = "kW", ax: Any = None
     ) -> Self:
-        """Plot one of a fitted detector's findings.
-
-        Parameters
-        ----------
-        estimator : TurbineLossDetector
-            Fitted.
-        X : DataFrame
-            The watched rows.
-        finding : Series or dict
-            A row of ``estimator.findings(X)``.
-        power_unit : str, default="kW"
-            The unit of the power, for the label.
-        ax : matplotlib Axes, default=None
-            Where to draw; a new figure by default.
-        """
+        """Plot one of a fitted detector's findings."""
         periods = estimator.periods(X, finding["turbine"])
         return cls(periods, finding, power_unit=power_unit).plot(ax)
 
-    def plot(self, ax: Axes | None = None) -> Self:
-        """Draw on ``ax``, or in a new figure."""
+    def _draw(self, ax: Any) -> None:
         cause, start, end = (self.finding[key] for key in ("cause", "start", "end"))
         shifted = cause == "anemometer" and not np.isnan(self.finding["size"])
         adds_up = shifted or cause in ("loss", "unclear")
@@ -270,8 +225,7 @@ class FindingDisplay(Display):
         ax.axvspan(*time_values(ax, pd.DatetimeIndex([start, end])), color=SKY, alpha=0.18, lw=0)
         ax.set_xlim(times[0], times[-1])
         label_axes(ax, None, label)
-        add_legend(ax, ncols=2, markerscale=4, **_ABOVE)
-        return self
+        legend_above(ax, markerscale=4)
 
     def _shortfalls(self, ax: Axes, times: Any, near: pd.DataFrame, hours: float) -> str:
         running = near["state"] == "running"
