@@ -12,7 +12,6 @@ from .._core.arrays import Floats
 from .._core.ensemble import PathSource
 from .._core.errors import warn
 from .._core.pipelines import is_generator
-from .._core.record import Record
 from .._core.time_axis import COARSE_STEP, same_step
 from .._kernels.aligned import aligned_empty
 from ..exceptions import AssumptionWarning, ParameterError
@@ -20,11 +19,10 @@ from ..power._base import PowerModel
 from ..power._paths import SharedWindPaths, advance_in_tiles
 from ..power._shutdown import GeneratedStorms
 from ..power._wind_input import WindInput, apply_shutdown
+from ._mast_wind import for_model
 
 #: Values of generated wind that are held at a time, and values of power at most (16 GB).
 _WIND_VALUES, _MAX_VALUES = 1 << 17, 2_000_000_000
-#: Wind this many times as turbulent as in fitting is worth a warning; chosen by judgement.
-_GUSTIER = 1.5
 
 
 @dataclass(frozen=True)
@@ -56,12 +54,10 @@ def check_size(n_rows: int, n_samples: int, remedy: str) -> None:
         )
 
 
-def wind_expansion(step: Any, X: Any) -> Any:
-    """The high-frequency wind that this step makes of ``X``, or ``None`` if it makes none."""
+def wind_expansion(step: Any, X: Any, model: Any = None) -> Any:
+    """The high-frequency wind that this step makes of ``X`` for a model; ``None`` if none."""
     wind = step._expansion(X) if is_generator(step) else None
-    if wind is not None:
-        _warn_if_gustier(step, wind.record)
-    return wind
+    return None if wind is None else for_model(wind, step, model)
 
 
 def shared_wind_plan(model: PowerModel, X: Any, seed: int) -> SamplingPlan:
@@ -150,27 +146,3 @@ def _warn_if_step_assumed(generator: Any, model: PowerModel) -> None:
         )
         remedy = "Give <parameter> to both steps and fit again."
         warn(AssumptionWarning(cause, remedy, parameter="dt"))
-
-
-def _warn_if_gustier(generator: Any, record: Record) -> None:
-    """A mast sees gusts that the mean over a farm does not, and would inflate its ramps."""
-    learned, speed = generator.turbulence_, record["wind_speed"]
-    if not learned["count"].any():
-        return
-    std = record.get("wind_speed_std")
-    if std is None:
-        std = record.columns.get("turbulence_intensity", np.nan) * speed
-    ratio = (pd.Series(std) / np.interp(speed, learned.index, learned["wind_speed_std"])).dropna()
-    if len(ratio) and ratio.median() > _GUSTIER:
-        case = (
-            "If it is from one mast and the model is of a whole farm, whose mean wind is smoother,"
-        )
-        warn(
-            AssumptionWarning(
-                f"This wind is {ratio.median():.1f} times as gusty as the wind in fitting, so the "
-                "ramps come out larger.",
-                f"{case} give <parameter>.",
-                parameter="learned_turbulence",
-                in_python=f"{case} drop the columns 'wind_speed_std' and 'turbulence_intensity'.",
-            )
-        )

@@ -66,7 +66,8 @@ def sample(
     Warns
     -----
     AssumptionWarning
-        If averaged wind is far more turbulent than in fitting, as a mast's is beside a farm's.
+        If a farm's model gets the gusts of a mast. Where the model was fitted on the farm's
+        averaged rows, a day or more of such wind is scaled to the turbulence of that fit.
 
     See Also
     --------
@@ -149,7 +150,7 @@ def _plan(model: Any, X: Any, n_samples: int, random_state: RandomState) -> Samp
     if not (hasattr(last, "_sampling_plan") or isinstance(last, PowerModel)):
         return other_model_plan(steps, X, n_samples, seed)
     for position, step in enumerate(before):
-        if isinstance(last, PowerModel) and (wind := wind_expansion(step, X)) is not None:
+        if isinstance(last, PowerModel) and (wind := wind_expansion(step, X, last)) is not None:
             return own_wind_plan(steps[position:], wind, seed)
         X = transform_keeping_stamps(step, X)
     if hasattr(last, "_sampling_plan"):

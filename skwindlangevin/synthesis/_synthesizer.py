@@ -151,7 +151,10 @@ class PowerSynthesizer(RegressorMixin, StoredEstimator):
         (generator,) = steps_of(self.generator_)
         model, *others = steps_of(self.model_)
         rule = model._storm_rule if isinstance(model, PowerModel) and not others else None
-        wind = None if self._fitted_on_averages and not rule else wind_expansion(generator, X)
+        if self._fitted_on_averages:
+            wind = generator._expansion(X) if rule else None
+        else:
+            wind = wind_expansion(generator, X)
         if wind is None:
             return self._predict_rows(X)
 

@@ -21,7 +21,7 @@ from . import _tuning as tuning
 from ._expansion import given_std, period_restarts
 from ._ornstein_uhlenbeck import IncrementFit
 from ._paths import PathCoefficients, WindPaths, WindPeriods
-from ._site import INTEGRAL_LENGTH
+from ._site import INTEGRAL_LENGTH, REFERENCE_INTENSITY
 from ._statistics import PeriodMoments, PeriodRuns, find_runs, lag_rows, measure
 from ._trend import fit_trend
 from ._turbulence import FluctuationModel, TurbulenceCurve, nearest
@@ -39,15 +39,14 @@ def fit_wind(
     """The fluctuations and the turbulence for each length of period, and the paper's rate."""
     if np.isnan(record["wind_speed"]).all():
         raise DataError("'wind_speed' is missing in every row.", "Fit on another period.")
-    share = 1.0 if intensity is None else intensity / tuning.ASSUMED_INTENSITY
     if record.axis.is_coarse:
         cause = f"Rows {record.axis.step:g} s apart do not show how fast the wind fluctuates"
-        return _assumed(cause, time, _coarse_turbulence(record, share), intensity)
+        return _assumed(cause, time, _coarse_turbulence(record, intensity), intensity)
     cuts = (MeasuredWind.cut(record, period, fewest) for period, fewest in tuning.PERIODS.items())
     measured = {cut.period: cut for cut in cuts if cut is not None}
     if not measured:
         cause = "Too little data: the wind is too short, too broken or constant to learn from"
-        return _assumed(cause, time, TurbulenceCurve.assume(TEN_MINUTES, share), intensity)
+        return _assumed(cause, time, TurbulenceCurve.assume(TEN_MINUTES, intensity), intensity)
 
     curves = [wind.turbulence for wind in measured.values()]
     if time is not None:
@@ -74,21 +73,21 @@ def _assumed(
         model = FluctuationModel.assume(curve.period)
         assumptions.append(
             f"a wind time scale of {INTEGRAL_LENGTH:.0f} m over the mean speed "
-            f"({np.exp(model.shape[0]):.0f} s at 8 m/s)"
+            f"({np.exp(model.shape[0]):.0f} s at 8 m/s, after IEC 61400-1)"
         )
     else:
         model = FluctuationModel.fixed(curve.period, np.log([time]))
     guessed, smoother = intensity is None and not curve.count.any(), ""
     if guessed:
         assumptions.append(
-            f"a turbulence intensity of {tuning.ASSUMED_INTENSITY:g} where none is given"
+            f"a turbulence intensity of {REFERENCE_INTENSITY:g} at 15 m/s where none is given"
         )
         smoother = (
             " That intensity is of one anemometer: for the mean wind of a farm set "
             "turbulence_intensity, to about 0.06 for 4 turbines or 0.04 for 12."
         )
     if assumptions:
-        cause += f", so the generator has assumed {' and '.join(assumptions)}, after IEC 61400-1."
+        cause += f", so the generator has assumed {' and '.join(assumptions)}."
         if intensity is not None and not curve.count.any():
             cause += f" It takes the turbulence intensity as {intensity:.2g}."
         learn = "Fit on a day or more of fast wind"
@@ -102,11 +101,11 @@ def _assumed(
     return [model], [curve], float(np.exp(-model.shape[0]))
 
 
-def _coarse_turbulence(record: Record, share: float) -> TurbulenceCurve:
+def _coarse_turbulence(record: Record, intensity: float | None) -> TurbulenceCurve:
     mean, std = record["wind_speed"], given_std(record)
     known = (mean > 0) & ~np.isnan(std)
     if not known.any():
-        return TurbulenceCurve.assume(record.axis.step, share)
+        return TurbulenceCurve.assume(record.axis.step, intensity)
     filled = np.where(known, std, np.median(std[known]))
     trend = fit_trend(np.nan_to_num(mean), filled, period_restarts(record))
     return TurbulenceCurve.learn(record.axis.step, mean[known], std[known], trend.variance[known])

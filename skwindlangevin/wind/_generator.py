@@ -58,8 +58,9 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
     relaxation_time : float, default=None
         One relaxation time in seconds (the paper's 1/γ), instead of learned or assumed ones.
     turbulence_intensity : float, default=None
-        Stands in where ``fit`` cannot learn it, as a fraction. By default 0.12, which suits one
-        anemometer; the mean wind of N turbines has about ``0.12 * sqrt(0.05 + 0.95 / N)``.
+        Stands in where ``fit`` cannot learn it, as one fraction for all winds. By default that of
+        one anemometer at ``PlannedFarm``'s site: 0.11 at 8 m/s and 0.09 at 15 m/s. The mean wind
+        of N turbines has about ``0.11 * sqrt(0.05 + 0.95 / N)``.
     dt : float, default=None
         Seconds between output rows: by default the step of fast training data, else 1. Also the
         step of input without time stamps.

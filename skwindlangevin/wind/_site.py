@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._core.arrays import Floats
+from ._tuning import TYPICAL_SPEED
 
 #: The mean standard deviation is the reference intensity times 0.75 U + 3.8 m/s, as in the normal
 #: turbulence model of IEC 61400-1.
@@ -20,3 +21,7 @@ INTEGRAL_LENGTH = 340.2
 def normal_turbulence(speed: Any, reference: float = REFERENCE_INTENSITY) -> Floats:
     """The mean ten-minute standard deviation, for a ``reference`` intensity at 15 m/s."""
     return reference * (TURBULENCE_SLOPE * speed + TURBULENCE_OFFSET)
+
+
+#: The site's turbulence, where a parameter takes one intensity for all winds.
+TYPICAL_INTENSITY = float(normal_turbulence(TYPICAL_SPEED)) / TYPICAL_SPEED

@@ -1,14 +1,13 @@
 """The tuning constants of ``OUWindGenerator``.
 
-The first two come from a standard. The rest were chosen by judgement; docs/results/wind.md shows
-what they give. Those that are compiled into the loops stand at the top of ``_kernels/wind.py``.
+All were chosen by judgement unless another origin is given. The assumed site is in ``_site.py``,
+and the constants that are compiled into the loops stand at the top of ``_kernels/wind.py``.
 """
 
-# Assumed where there is no high-frequency wind.
-#: Reference turbulence intensity of class C in IEC 61400-1.
-ASSUMED_INTENSITY = 0.12
-#: The speed (m/s) at which assumed values are given, and the least that a time scale depends on.
+#: The speed (m/s) at which one value stands for all, and the least that a time scale depends on.
 TYPICAL_SPEED, LOWEST_SPEED = 8.0, 0.5
+#: The speeds (m/s) at which the assumed turbulence is tabulated; beyond them its intensity stays.
+ASSUMED_SPEEDS = (3.0, 8.0, 15.0, 25.0)
 
 # The training wind.
 #: Lengths of period (s) that get a model of their own, and the periods that each needs.
@@ -45,3 +44,13 @@ BOUNDARY_GAIN = 1.5
 SLOW_SHARE = 1 / 30
 #: How much of a period's chance mean is still being removed at its end; all, if it is smooth.
 CARRIED = 0.7
+
+# A mast's wind in front of a farm's model.
+#: Wind this many times as turbulent as in fitting is another signal, and not just other weather,
+#: if it is so for this many seconds.
+GUSTIER, CLIMATE = 1.5, 86_400.0
+#: Wind under this share of the assumed site's turbulence is a mean over turbines. The masts and
+#: nacelles of docs/results/wind.md have more, and the mean over four turbines has less.
+ONE_ANEMOMETER = 0.6
+#: A rated power in this range is taken for that of one turbine, in kW.
+ONE_TURBINE = (500.0, 6000.0)

@@ -20,7 +20,7 @@ from .._core.time_axis import COARSE_STEP, TEN_MINUTES, period_numbers, ticks_of
 from ..exceptions import DataError, FileError, ParameterError
 from ..scada import aggregate_farm, export_name, is_large, read_farm_chunks, read_scada, read_stops
 from ..scada._chunks import prepared_chunks
-from ..wind._tuning import ASSUMED_INTENSITY
+from ..wind._site import TYPICAL_INTENSITY
 from ._fleet import Job, split
 from ._provenance import complete_means
 from ._records import among_neighbours, only_turbines, turbines_of
@@ -86,7 +86,7 @@ def _members(farm: pd.DataFrame) -> tuple[tuple[str, ...], float | None]:
     """The turbines and their assumed turbulence, of a table straight from ``aggregate_farm``."""
     account = farm.attrs["aggregation"]
     share = account["deviation_share"]
-    return tuple(account["turbines"]), None if share >= 1 else share * ASSUMED_INTENSITY
+    return tuple(account["turbines"]), None if share >= 1 else share * TYPICAL_INTENSITY
 
 
 def read_training(

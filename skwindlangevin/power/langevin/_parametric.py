@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from ..._core.arrays import Floats
-from ..._core.errors import warn
+from ..._core.errors import collect_warnings, warn
 from ..._core.noise import Noise, Stream
 from ..._core.parameters import check_choice
 from ..._core.quantities import MAX_GUST
@@ -48,7 +48,13 @@ _STILL_ASSUMED = {
     "are, and how much of them follows the wind, is still assumed, after the twelve-turbine farm "
     "of Milan, Wächter and Peinke (2014). Ramps within less than a minute tend to come out too "
     "small.",
+    "data sheet": "A power curve shows no dynamics, so they were assumed: those of the "
+    "twelve-turbine farm of Milan, Wächter and Peinke (2014) under its mean wind.",
 }
+_USE_PLANNED_FARM = (
+    "For a farm under the wind of a mast or reanalysis, use PlannedFarm: this model gives every "
+    "turbine the same gusts."
+)
 
 
 @stored_by_public_name
@@ -218,7 +224,9 @@ class ParametricLangevinModel(LangevinModel):
         StormRule.of(**storms)
         # The sweep is of the running plant, so no row of it is a storm stop.
         model = cls(form="two_parameter", rated_power=rated_power, cut_out=MAX_GUST)
-        model.fit(rows.drop(columns="power"), rows["power"])
+        with collect_warnings(AssumptionWarning):
+            model.fit(rows.drop(columns="power"), rows["power"])
+        warn(AssumptionWarning(_STILL_ASSUMED["data sheet"], _USE_PLANNED_FARM))
         model.dt_ = 1.0
         return model.set_params(**storms)
 
