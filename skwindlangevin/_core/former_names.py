@@ -22,12 +22,12 @@ _MOVED: dict[str, dict[str, str]] = {
     "models._detector._comparison": {"Comparison": "monitoring.Comparison"},
     "models._detector._live": {"Monitor": "monitoring.Monitor"},
     "models._detector._events": {
-        "Event": "monitoring.farm._events.Event",
-        "EventMerger": "monitoring.farm._events.EventMerger",
-        "Window": "monitoring.farm._verdicts.JudgedWindow",
-        "_Open": "monitoring.farm._events.OpenEvent",
+        "Event": "monitoring.drift._events.Event",
+        "EventMerger": "monitoring.drift._events.EventMerger",
+        "Window": "monitoring.drift._verdicts.JudgedWindow",
+        "_Open": "monitoring.drift._events.OpenEvent",
     },
-    "models._detector._grid": {"Layout": "monitoring.farm._window_grid.WindowLayout"},
+    "models._detector._grid": {"Layout": "monitoring.drift._window_grid.WindowLayout"},
     "statistics._scorers": {
         name: f"statistics.{name}"
         for name in ("crps_scorer", "increment_scorer", "log_likelihood_scorer")

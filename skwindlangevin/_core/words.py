@@ -86,6 +86,17 @@ def listed(names: Sequence[str], most: int = 12) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
+def shortened(value: Any, length: int = 60) -> str:
+    """Text from a file, fit to stand in a one-line message."""
+    text = "".join(c if c.isprintable() else " " for c in str(value)[: length + 1])
+    return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def quoted(values: Sequence[Any], most: int = 12) -> str:
+    """A list of values from a file, with text shortened and in quotes."""
+    return listed([repr(shortened(v) if isinstance(v, str) else v) for v in values], most)
+
+
 def aligned(rows: Sequence[Sequence[str]], n_text: int = 1) -> list[str]:
     """Lines of aligned columns, the first ``n_text`` to the left."""
     cells = [[visible(cell) for cell in row] for row in rows]

@@ -9,7 +9,7 @@ import pandas as pd
 
 import skwindlangevin as sw
 
-from ..monitoring.farm._calibration import check_rate, window_length
+from ..monitoring.drift._calibration import check_rate, window_length
 from ..report._monitoring import event_rows
 from ..report._turbines import by_importance, finding_rows, turbine_verdict
 from ..workflows import MonitoringResult, MonitoringState, fit_detector, monitor, save_model

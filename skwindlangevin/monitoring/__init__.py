@@ -4,9 +4,9 @@ Each detector has a subfolder; the modules here serve any of them. Comments cite
 docs/detector-method.md as (D1), (D2) and so on.
 """
 
-from .farm._comparison import Comparison
-from .farm._detector import DriftAnomalyDetector
-from .farm._monitor import Monitor
+from .drift._comparison import Comparison
+from .drift._detector import DriftAnomalyDetector
+from .drift._monitor import Monitor
 from .turbines._detector import TurbineLossDetector
 
 __all__ = ["Comparison", "DriftAnomalyDetector", "Monitor", "TurbineLossDetector"]

@@ -8,19 +8,18 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from .._core.arrays import Floats, Integers
-from .._core.defaults import WIND_CORRELATION
 from .._core.errors import warn
 from .._core.quantities import AIR_COLUMNS, WIND_COLUMNS
 from .._core.record import Record, as_table, read_record, read_series, time_stamps
 from .._core.time_axis import same_step, ticks_of
 from .._core.training import align_power, estimate_rated_power, usable_sample
 from ..exceptions import DataError, DataWarning
+from ..farm._combine import combine_turbines, warn_of_gaps
+from ..farm._consensus import HOUR
+from ..farm._rows import TurbineRows, is_per_turbine
+from ..farm._sensors import SensorCheck
+from ..farm._states import AbnormalOperation
 from ..power._training_rows import without_held_rows
-from ..scada import aggregate_farm
-from ..scada._farm._aggregate import combine_turbines, warn_of_gaps
-from ..scada._farm._consensus import HOUR
-from ..scada._farm._sensors import SensorCheck
-from ..scada._rows import encode_labels
 
 SIGNAL_COLUMNS = (*WIND_COLUMNS, "power")
 _OPTIONAL = ("wind_direction", *AIR_COLUMNS)
@@ -60,11 +59,6 @@ class FarmSignals:
         return values[np.searchsorted(self.ticks, ticks_of(time_stamps(self.table)))]
 
 
-def is_per_turbine(table: pd.DataFrame | None) -> bool:
-    """Whether the rows name their turbine."""
-    return table is not None and ("turbine" in table.columns or "turbine" in table.index.names)
-
-
 def including_power(X: Any, y: Any, dt: float | None) -> Any:
     """``X``, with ``y`` as its power if it has none; otherwise ``y`` is ignored, as are labels."""
     if y is None:
@@ -95,7 +89,10 @@ def read_reference(X: Any, dt: float | None) -> FarmSignals:
         return _read_turbines(table, None, dt, None, SensorCheck(), drop_abnormal=True)
     if "status" in table.columns and time_stamps(table) is not None:
         signals = _read_farm(table, dt, None)
-        record = _read_farm(aggregate_farm(table), dt, None).record
+        rows = TurbineRows(table)
+        farm = combine_turbines(rows, AbnormalOperation(rows))
+        warn_of_gaps(farm.attrs["aggregation"])
+        record = _read_farm(farm, dt, None).record
         return replace(signals, record=replace(signals.record, columns=record.columns))
     return _read_farm(table, dt, None)
 
@@ -222,16 +219,11 @@ def _read_turbines(
     if "turbine" not in table.columns:
         table = table.reset_index("turbine")
     n_features, names = table.shape[1], tuple(map(str, table.columns))
-    codes, values = encode_labels(table["turbine"])
-    # The last entry is for rows that name no turbine, whose code is -1.
-    labels = np.array([*map(str, values), ""])
+    rows = TurbineRows(table, fleet["names"] if fleet else None)
+    labels = np.array(rows.names)
 
     def having(column: str) -> list[str]:
-        if column not in table.columns:
-            return []
-        seen = np.zeros(len(labels), dtype=bool)
-        seen[codes[table[column].notna().to_numpy()]] = True
-        return labels[:-1][seen[:-1]].tolist()
+        return labels[rows.turbines_with(column)].tolist()
 
     anemometers = having("wind_speed")
     if fleet and (strangers := sorted(set(having("power")) - set(fleet["names"]))):
@@ -242,13 +234,13 @@ def _read_turbines(
             )
         )
     if fleet and set(anemometers) & set(fleet["names"]) - set(fleet["anemometers"]):
-        used = np.isin(labels, fleet["anemometers"])[codes]
+        used = np.isin(labels, fleet["anemometers"])[rows.codes]
         table = table.assign(wind_speed=np.where(used, table["wind_speed"], np.nan))
+        rows = TurbineRows(table, fleet["names"])
     # The mean of other anemometers is not the wind that the reference knows.
-    turbines, with_wind = (fleet["names"], fleet["anemometers"]) if fleet else (None, None)
-    farm = combine_turbines(
-        table, drop_abnormal, None, None, turbines, WIND_CORRELATION, with_wind, sensors=sensors
-    )
+    with_wind = fleet["anemometers"] if fleet else None
+    operation = AbnormalOperation(rows) if drop_abnormal else None
+    farm = combine_turbines(rows, operation, with_wind=with_wind, sensors=sensors)
     warn_of_gaps(farm.attrs["aggregation"])
     if fleet is None:
         members = farm.attrs["aggregation"]["turbines"]

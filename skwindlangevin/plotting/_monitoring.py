@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from .._core.periods import runs_of
 from ..exceptions import DataError, ParameterError
 from ..monitoring import Comparison
-from ..monitoring.farm._detector import unwrap
+from ..monitoring.drift._detector import unwrap
 from ._style import (
     BLACK,
     BLUE,

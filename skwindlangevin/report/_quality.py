@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._core import words
 from .._core.record import step_of
-from ..scada._farm._sensors import describe_faults
+from ..farm._sensors import describe_faults
 from ._page import Section
 
 Facts = list[tuple[str, str]]

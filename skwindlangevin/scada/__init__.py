@@ -2,14 +2,15 @@
 
 # Reading is a line of steps, and none imports a later one:
 #
-#     _files -> _header -> _columns -> _time -> _units -> _cleaning -> _farm
+#     _files -> _header -> _columns -> _time -> _units -> _cleaning -> _aggregate
 #
 # _plan settles the steps for each file; _reader then sends its rows through them.
+from ._aggregate import aggregate_farm
 from ._chunks import is_large, read_farm_chunks
-from ._farm import aggregate_farm, read_stops
 from ._files import export_name
 from ._power_curve import read_power_curve
 from ._read import read_scada
+from ._stops import read_stops
 
 __all__ = [
     "aggregate_farm",

@@ -15,16 +15,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.curtailment import SetpointTally
 from .._core.defaults import WIND_CORRELATION
 from .._core.parameters import check_count
 from .._core.periods import whole_periods
 from ..exceptions import FileError
+from ..farm._combine import combine_turbines, warn_of_absence, warn_of_gaps
+from ..farm._rows import TurbineRows
+from ..farm._sensors import SensorCheck
+from ..farm._status import infer_normal, tally
+from ._aggregate import abnormal_operation
 from ._cleaning import RecordStats
-from ._farm._aggregate import combine_turbines, warn_of_absence, warn_of_gaps
-from ._farm._curtailment import SetpointTally
-from ._farm._sensors import SensorCheck
-from ._farm._status import infer_normal, tally
-from ._farm._stop_files import read_stops
 from ._files import find_sources
 from ._header._tables import ParquetTable
 from ._log import ReadLog, errors_about_file
@@ -32,6 +33,7 @@ from ._options import Options
 from ._plan import FilePlan
 from ._reader import HEAD_ROWS, Reader
 from ._rows import Labels, Rows, by_time, categorical, joined, length, taken
+from ._stops import read_stops
 from ._time._clock import stamp_text
 from ._time._dates import HOUR, SECOND
 
@@ -144,12 +146,16 @@ def prepared_chunks(
     if drop_abnormal and normal_status is None and reader.labels["status"].codes:
         normal_status = _normal_status(reader.labels["status"], stats.status)
     ratings = stats.setpoints.ratings(codes or {"": 0}) if drop_abnormal else None
-    settings = drop_abnormal, stops, normal_status, turbines, wind_correlation
     total: dict[str, Any] = {}
     sensors = SensorCheck()
     for table, ends in _whole_hours(_tables(reader, starts, chunk_rows)):
-        rows = prepare(table) if prepare else table
-        farm = combine_turbines(rows, *settings, with_wind, ratings, sensors)
+        rows = TurbineRows(prepare(table) if prepare else table, turbines)
+        operation = None
+        if drop_abnormal:
+            operation = abnormal_operation(rows, stops, normal_status, ratings)
+        farm = combine_turbines(
+            rows, operation, wind_correlation, with_wind=with_wind, sensors=sensors
+        )
         total = _added(total, farm.attrs["aggregation"]) | {"turbines_without_data": absent}
         farm.attrs["aggregation"] = total
         cuts = np.unique([0, *farm.index.searchsorted(ends, side="right"), len(farm)])

@@ -13,6 +13,8 @@ import numpy as np
 
 from .._core.arrays import Flags, Floats, Integers
 from .._core.quantities import MISSING_CODES, QUANTITIES, TURBULENCE_COLUMNS, WIND_COLUMNS
+from ..farm._frozen import fewest_repeats, repeated, stuck_wind
+from ..farm._thresholds import GOOD_WIND
 from ._log import ReadLog
 from ._options import COMPONENTS, POWER_COMPANIONS, SIGNALS
 from ._rows import Rows, length, taken, turbine_rows
@@ -27,8 +29,6 @@ CONFLICTING = "duplicate time stamp with other values"
 FROZEN = "frozen sensor"
 
 # The thresholds of this file were chosen by judgement; docs/reading.md lists the rules.
-#: Every large turbine has cut in well below this wind speed (m/s).
-GOOD_WIND = 6.0
 #: A cup anemometer that stands still reads its calibration offset, which is below this (m/s).
 _CALM = 1.5
 #: No turbine holds rated power in wind below this (m/s).
@@ -227,8 +227,7 @@ class CleaningRules:
     @property
     def frozen_rows(self) -> int:
         """Equal values in a row that chance does not explain: an hour's, or two minutes'."""
-        step = self.step or HOUR
-        return 6 if step >= 600 * SECOND else max(15, round(120 * SECOND / step))
+        return fewest_repeats((self.step or HOUR) / SECOND)
 
     @property
     def vane_rows(self) -> int:
@@ -291,10 +290,7 @@ class CleaningRules:
     def _frozen(self, rows: Rows, own: Any) -> Iterator[tuple[str, Integers]]:
         least, wind = self.frozen_rows, rows["wind_speed"]
         near = self._near_repeats(rows, own, "wind_speed", least)
-        # Coarsely rounded speeds repeat by chance for longer.
-        short, long = (self._steady(rows, near, "wind_speed", n) for n in (least, 2 * least))
-        halves = 2 * wind[near][:, None] / np.array(self.wind_units)
-        stuck = np.where(np.any(np.abs(halves - halves.round()) < 1e-4, axis=1), long, short)
+        stuck = stuck_wind(wind[near], least, self._joined(rows, near), self.wind_units)
         producing = rows["power"][near] > _PRODUCING if "power" in rows else False
         stuck &= (wind[near] > _CALM) | producing
         for role in rows.keys() & {"wind_speed", *TURBULENCE_COLUMNS}:
@@ -341,9 +337,10 @@ class CleaningRules:
         mostly: Flags | None = None,
         share: float = 0.5,
     ) -> Flags:
-        values = rows[role][near]
-        unbroken = np.diff(rows["time"][near]) <= 1.5 * (self.step or 0)
-        return _in_window((values[1:] == values[:-1]) & unbroken, count, mostly, share)[: len(near)]
+        return repeated(rows[role][near], count, self._joined(rows, near), mostly, share)
+
+    def _joined(self, rows: Rows, near: Integers) -> Flags:
+        return np.diff(rows["time"][near]) <= 1.5 * (self.step or 0)
 
 
 def _is_arbitrary(power: Floats) -> Flags:
@@ -362,22 +359,6 @@ def _suspects(values: Floats, top: float | None) -> tuple[Integers, Integers]:
             coded.append(first + odd[is_among(block[odd], _AMBIGUOUS_CODES)])
             beyond.append(first + odd[(block[odd] < low) | (block[odd] > high)])
     return np.concatenate(coded), np.concatenate(beyond)
-
-
-def _in_window(same: Flags, count: int, mostly: Flags | None, share: float = 0.5) -> Flags:
-    """Rows among ``count`` equal ones in a row, of which one and that share are ``mostly``."""
-    n_rows = len(same) + 1
-    if n_rows < count:
-        return np.zeros(n_rows, dtype=bool)
-    starts = _window_sums(same, count - 1) == count - 1
-    if mostly is not None:
-        starts &= _window_sums(mostly, count) >= max(share * count, 1)
-    return _window_sums(np.pad(starts, count - 1), count) > 0
-
-
-def _window_sums(flags: Flags, count: int) -> Integers:
-    sums = np.concatenate([[0], np.cumsum(flags)])
-    return sums[count:] - sums[:-count]
 
 
 def _row_numbers(own: Any, positions: Integers) -> Integers:

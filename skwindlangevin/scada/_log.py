@@ -4,14 +4,15 @@ import lzma
 import threading
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import pyarrow as pa
 
 from .._core.errors import errors_about
-from .._core.words import listed
+from .._core.words import quoted as quoted
+from .._core.words import shortened as shortened
 from ..exceptions import AssumptionWarning, DataWarning, FileError, SkwindlangevinWarning
 
 _MOST_REMARKS = 30
@@ -39,17 +40,6 @@ def errors_about_file(name: str) -> Iterator[None]:
         except _DAMAGE as error:
             cause = f"the file is damaged or cut short ({shortened(error, 90)})."
             raise FileError(cause, "Export or copy it again.") from None
-
-
-def shortened(value: Any, length: int = 60) -> str:
-    """Text from a file, fit to stand in a one-line message."""
-    text = "".join(c if c.isprintable() else " " for c in str(value)[: length + 1])
-    return text if len(text) <= length else text[: length - 3] + "..."
-
-
-def quoted(values: Sequence[Any], most: int = 12) -> str:
-    """A list of values from a file, with text shortened and in quotes."""
-    return listed([repr(shortened(v) if isinstance(v, str) else v) for v in values], most)
 
 
 class ReadLog:

@@ -15,7 +15,8 @@ import pyarrow.compute as pc
 from .._core.arrays import Floats, Integers
 from .._core.quantities import WIND_COLUMNS
 from ..exceptions import FileError
-from ._cleaning import GOOD_WIND, coded_rows, of_good_quality, screened
+from ..farm._thresholds import GOOD_WIND
+from ._cleaning import coded_rows, of_good_quality, screened
 from ._column_names import TURBINE_LABEL, parse_column_name
 from ._columns._choice import choose_columns, column_named, wind_column
 from ._columns._evidence import Evidence, Roles

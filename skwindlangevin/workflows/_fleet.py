@@ -21,7 +21,7 @@ from ..exceptions import (
     SkwindlangevinError,
     SkwindlangevinWarning,
 )
-from ..monitoring.farm._detector import ends_in_detector, unwrap
+from ..monitoring.drift._detector import ends_in_detector, unwrap
 from ..scada import aggregate_farm
 from ._records import among_neighbours
 

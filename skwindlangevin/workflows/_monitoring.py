@@ -17,8 +17,8 @@ from .._core.pipelines import steps_of
 from .._core.time_axis import NANOSECONDS
 from ..exceptions import DataError, DataWarning, ParameterError
 from ..monitoring import DriftAnomalyDetector
-from ..monitoring.farm._calibration import window_length
-from ..monitoring.farm._detector import unwrap
+from ..monitoring.drift._calibration import window_length
+from ..monitoring.drift._detector import unwrap
 from ..report._monitoring import MonitoringResult, PlantEvents
 from ..report._quality import Facts, facts_of
 from ..report._turbines import faults_in

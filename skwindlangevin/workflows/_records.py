@@ -10,11 +10,9 @@ from .._core.record import as_table, time_stamps
 from .._core.time_axis import NANOSECONDS, ticks_of
 from .._core.words import listed
 from ..exceptions import AssumptionWarning, DataError
-from ..scada._farm._aggregate import cross_checked
-from ..scada._farm._sensors import warn_of_faults
-
-#: The hourly winds of one site's turbines correlate better than this. Chosen by judgement.
-_ONE_SITE = 0.8
+from ..farm._combine import cross_checked
+from ..farm._sensors import warn_of_faults
+from ..farm._table import strangers
 
 
 def stamped_table(data: Any) -> pd.DataFrame:
@@ -76,8 +74,7 @@ def _share_their_wind(table: pd.DataFrame) -> bool:
     rows = table[table["power"] > 0]
     hours = ticks_of(rows.index) // (3600 * NANOSECONDS)
     winds = rows.assign(hour=hours).pivot_table("wind_speed", "hour", "turbine", observed=True)
-    alike = (winds.corr() > _ONE_SITE).sum()
-    return bool(2 * alike.max() > len(alike))
+    return not strangers(winds.to_numpy(dtype=float).T).all()
 
 
 def source_of(table: Any, default: str) -> str:

@@ -10,14 +10,15 @@ from sklearn.base import clone
 from .._core.errors import collect_warnings, warn
 from .._core.time_axis import NANOSECONDS, ticks_of
 from ..exceptions import DataError, DataWarning
+from ..farm._rows import encode_labels
+from ..farm._states import stopped_cells
 from ..monitoring import TurbineLossDetector
 from ..monitoring.turbines import _tables as tables
 from ..monitoring.turbines._assessment import Assessment
 from ..monitoring.turbines._reference import limits_of
 from ..monitoring.turbines._tracking import Track, advance, tracked_table, with_earlier
 from ..report._turbines import MOST_PLOTS, TurbineFindings, by_importance
-from ..scada._farm._stops import stopped_cells, stopped_spans
-from ..scada._rows import encode_labels
+from ..scada._stops import stopped_spans
 from ._records import stamped_table
 
 

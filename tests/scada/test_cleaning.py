@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skwindlangevin import read_scada
-from skwindlangevin.scada._cleaning import _in_window
+from skwindlangevin.farm._frozen import repeated
 from tests.scada.exports import assert_same, removed, truth, write
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -99,7 +99,7 @@ def test_windows_match_a_plain_search(values, count):
     expected = np.zeros(len(values), dtype=bool)
     for first in range(len(values) - count + 1):
         expected[first : first + count] |= len(set(values[first : first + count])) == 1
-    np.testing.assert_array_equal(_in_window(np.diff(values) == 0, count, None), expected)
+    np.testing.assert_array_equal(repeated(np.array(values), count), expected)
 
 
 def test_duplicates_keep_the_fullest_row_else_the_first(tmp_path):

@@ -9,8 +9,8 @@ import pytest
 
 import skwindlangevin as sw
 from skwindlangevin.exceptions import DataWarning
+from skwindlangevin.farm._combine import cross_checked
 from skwindlangevin.scada import read_farm_chunks
-from skwindlangevin.scada._farm._aggregate import cross_checked
 from tests.monitoring.farms import ten_minute_turbines
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -9,11 +9,12 @@ from ..._core import words
 from ..._core.arrays import Flags, Floats, Integers
 from ..._core.errors import warn
 from ...exceptions import DataError, DataWarning, ExtrapolationWarning
+from ...farm._states import NORMAL
+from ...farm._table import TurbineTable
 from . import _tuning
 from ._changes import BOTH, CURVE, POWER, Change, Estimate, Evidence, block_sums
 from ._expectation import Expectation, Readings
 from ._operation import CAPPED, CAUSES, IDLE, MISSING, RUNNING, Episode, find_operation
-from ._periods import NORMAL, TurbinePeriods
 from ._plausibility import (
     check_stops,
     check_unit,
@@ -38,7 +39,7 @@ class Verdict(NamedTuple):
 class Assessment:
     """All that is known of a watched period. Arrays are turbines by periods."""
 
-    periods: TurbinePeriods
+    periods: TurbineTable
     states: Integers
     #: The best estimate of the power of a healthy turbine.
     expected: Floats
@@ -54,9 +55,7 @@ class Assessment:
     unknown: list[str]
 
 
-def assess(
-    reference: Reference, periods: TurbinePeriods, rate: float, cut_out: float
-) -> Assessment:
+def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: float) -> Assessment:
     """Find stops and caps first, then faulty sensors, then what is left while running."""
     unknown = _unknown_turbines(reference["names"], periods)
     periods = periods.of(reference["names"])
@@ -108,7 +107,7 @@ def assess(
     )
 
 
-def _unknown_turbines(names: list[str], periods: TurbinePeriods) -> list[str]:
+def _unknown_turbines(names: list[str], periods: TurbineTable) -> list[str]:
     unknown = [name for name in periods.names if name not in names]
     if len(unknown) == len(periods.names):
         raise DataError(

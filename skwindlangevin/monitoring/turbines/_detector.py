@@ -10,10 +10,11 @@ from ..._core.errors import warn
 from ..._core.parameters import check_choice, check_positive, check_share
 from ..._core.storage import StoredEstimator, stored_by_public_name
 from ...exceptions import AssumptionWarning
+from ...farm._states import Conventions
+from ...farm._table import TurbineTable, read_table
 from . import _tuning
 from ._assessment import Assessment, assess
 from ._expectation import SPEEDS
-from ._periods import Conventions, TurbinePeriods, read_periods
 from ._reference import learn_reference, limits_of
 from ._scatter import score_at
 from ._tables import daily_table, findings_table, period_table, summary_table
@@ -99,7 +100,7 @@ class TurbineLossDetector(StoredEstimator):
         y : ignored
         """
         self._check_parameters()
-        periods, conventions = read_periods(X, Conventions(self.normal_status))
+        periods, conventions = read_table(X, Conventions(self.normal_status))
         self._reference = learn_reference(periods, conventions, self.cut_out)
         self.turbines_ = list(self._reference["names"])
         for limit in limits_of(self._reference):
@@ -208,15 +209,15 @@ class TurbineLossDetector(StoredEstimator):
         check_positive("cut_out", self.cut_out)
         check_share("false_alarm_rate", self.false_alarm_rate, 0.05, most=0.5)
 
-    def _read(self, X: Any) -> TurbinePeriods:
+    def _read(self, X: Any) -> TurbineTable:
         check_is_fitted(self)
         self._check_parameters()
         conventions = self._reference["conventions"]
         if self.normal_status is not None:
             conventions = conventions | {"normal_status": self.normal_status, "learned": False}
-        return read_periods(X, Conventions(**conventions))[0]
+        return read_table(X, Conventions(**conventions))[0]
 
-    def _assess(self, periods: TurbinePeriods) -> Assessment:
+    def _assess(self, periods: TurbineTable) -> Assessment:
         assessment = assess(self._reference, periods, self.false_alarm_rate, self.cut_out)
         n_present = int(assessment.periods.counts.any(axis=1).sum())
         if n_present in _LIMITS:

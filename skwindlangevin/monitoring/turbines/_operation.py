@@ -7,9 +7,10 @@ import numpy as np
 
 from ..._core.arrays import Flags, Floats, Integers
 from ..._core.periods import runs_of
+from ...farm._states import ABNORMAL, CURTAILED, INTERRUPTED, NORMAL
+from ...farm._table import TurbineTable
 from . import _tuning
 from ._expectation import Readings, median_of
-from ._periods import ABNORMAL, CURTAILED, INTERRUPTED, NORMAL, TurbinePeriods
 
 #: A period's state. An ``IDLE`` turbine stands for lack of wind, or in a storm.
 MISSING, RUNNING, IDLE, STOPPED, CAPPED, HELD = range(6)
@@ -41,7 +42,7 @@ class Episode:
 
 
 def find_operation(
-    periods: TurbinePeriods, readings: Readings, sound: Flags, cut_out: float
+    periods: TurbineTable, readings: Readings, sound: Flags, cut_out: float
 ) -> tuple[Integers, list[Episode]]:
     """Each period's state, and the episodes. ``sound`` marks the anemometers that work."""
     power, top, marks = readings.power, readings.top, periods.marks

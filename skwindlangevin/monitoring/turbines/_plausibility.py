@@ -9,14 +9,14 @@ from ..._core.arrays import Flags, Floats, Integers
 from ..._core.errors import warn
 from ..._core.periods import runs_of
 from ...exceptions import DataError, DataWarning
+from ...farm._table import TurbineTable
 from .._false_calm import WindBlocks, warn_of_false_calm
 from . import _tuning
 from ._expectation import SPEEDS, Readings, median_of
 from ._operation import RUNNING, Episode
-from ._periods import TurbinePeriods
 
 
-def check_unit(periods: TurbinePeriods, top: Floats) -> None:
+def check_unit(periods: TurbineTable, top: Floats) -> None:
     """Power in another unit would pass for a cap or a stop of every turbine at once."""
     load = (periods["power"] / top)[periods["wind_speed"] > 7]
     load = load[load > 0]
@@ -28,7 +28,7 @@ def check_unit(periods: TurbinePeriods, top: Floats) -> None:
         )
 
 
-def without_stuck_meters(periods: TurbinePeriods, curves: Floats) -> TurbinePeriods:
+def without_stuck_meters(periods: TurbineTable, curves: Floats) -> TurbineTable:
     """Power that keeps its value even in wind too light for it is no cap, and counts as missing."""
     power, wind = periods["power"], periods["wind_speed"]
     level = (np.diff(power) == 0) & (power[:, 1:] > _tuning.PRODUCING * curves[:, -1:])
@@ -52,7 +52,7 @@ def without_stuck_meters(periods: TurbinePeriods, curves: Floats) -> TurbinePeri
     return replace(periods, signals=periods.signals | {"power": np.where(stuck, np.nan, power)})
 
 
-def check_stops(periods: TurbinePeriods, readings: Readings, episodes: list[Episode]) -> None:
+def check_stops(periods: TurbineTable, readings: Readings, episodes: list[Episode]) -> None:
     """Refuse a stop whose small power follows the curve: one turbine or file is in another unit."""
     for stop in episodes:
         if stop.cause != "stop" or stop.stop - stop.first < _tuning.FEWEST_TELLING:
@@ -74,7 +74,7 @@ def check_stops(periods: TurbinePeriods, readings: Readings, episodes: list[Epis
             )
 
 
-def warn_of_scale(periods: TurbinePeriods, readings: Readings, states: Integers) -> None:
+def warn_of_scale(periods: TurbineTable, readings: Readings, states: Integers) -> None:
     """Neighbours cannot correct for a change that they all share, if it is beyond any weather."""
     telling = (states == RUNNING) & (readings.own > _tuning.STOP_EVIDENCE * readings.top)
     # Beyond its end a curve is too low, so only a shortfall tells there.
@@ -103,7 +103,7 @@ def warn_of_scale(periods: TurbinePeriods, readings: Readings, states: Integers)
         )
 
 
-def warn_of_clocks(periods: TurbinePeriods, sound: Flags) -> None:
+def warn_of_clocks(periods: TurbineTable, sound: Flags) -> None:
     """A turbine on another clock seems to stand in the others' wind. It takes three to tell."""
     wind = np.where(sound, periods["wind_speed"], np.nan)
     farm = np.where(sound.sum(axis=0) >= 3, median_of(wind), np.nan)
@@ -133,7 +133,7 @@ def warn_of_clocks(periods: TurbinePeriods, sound: Flags) -> None:
         )
 
 
-def warn_of_zeros(periods: TurbinePeriods) -> None:
+def warn_of_zeros(periods: TurbineTable) -> None:
     """With every anemometer dead, no neighbour is left to show a stop."""
     highest = np.fmax.reduce(periods["wind_speed"], axis=0)
     known = ~np.isnan(highest)

@@ -9,12 +9,13 @@ from ..._core.air import usual_air
 from ..._core.arrays import Flags, Floats
 from ..._core.errors import warn
 from ...exceptions import DataError, DataWarning
+from ...farm._states import NORMAL, Conventions
+from ...farm._table import TurbineTable, strangers
 from . import _changes as sums
 from . import _tuning
 from ._curves import first_curves, learn_curves, outliers
 from ._expectation import SPEEDS, Conditions, Curves, Readings
 from ._operation import IDLE, RUNNING, find_operation
-from ._periods import NORMAL, Conventions, TurbinePeriods
 from ._plausibility import warn_of_clocks
 from ._scatter import Scatter, measure_scatter
 from ._sensors import Habit, conditions_of, farm_signals, find_stuck, learn_habits
@@ -34,7 +35,7 @@ class Reference(TypedDict):
     hours: np.ndarray
 
 
-def learn_reference(periods: TurbinePeriods, conventions: Conventions, cut_out: float) -> Reference:
+def learn_reference(periods: TurbineTable, conventions: Conventions, cut_out: float) -> Reference:
     """Learn from normal operation only. Turbines that show too little of it are left out."""
     periods = _with_enough(periods)
     producing = _producing(periods)
@@ -82,16 +83,9 @@ def limits_of(reference: Reference) -> list[DataWarning]:
     return [DataWarning(cause, "Give a month or more, and three if you can.")]
 
 
-def _check_one_site(periods: TurbinePeriods, sound: Flags) -> None:
-    """A calm at one site would pass for a stop if another's turbines were its neighbours."""
-    known = sound.astype(np.float32)
-    wind = np.where(sound, periods["wind_speed"], 0)
-    wind = (wind - (wind.sum(axis=1) / np.maximum(known.sum(axis=1), 1))[:, None]) * known
-    squares = wind**2 @ known.T
-    alike = wind @ wind.T >= _tuning.ONE_SITE * np.sqrt(squares * squares.T)
-    strangers = alike.sum(axis=1) <= len(alike) / 2
-    if strangers.any():
-        names = np.array(periods.names, dtype=object)[strangers].tolist()
+def _check_one_site(periods: TurbineTable, sound: Flags) -> None:
+    if (apart := strangers(np.where(sound, periods["wind_speed"], np.nan))).any():
+        names = np.array(periods.names, dtype=object)[apart].tolist()
         raise DataError(
             f"Turbine {words.listed(names)} does not have the wind of most of the others.",
             "Fit each site by itself, and check that all turbines keep the same clock.",
@@ -107,22 +101,22 @@ def _mostly_capped(conditions: Conditions, curves: Curves, usable: Flags, step: 
     return level & is_level & (above * step >= _tuning.CAP_TIME)
 
 
-def _highest(periods: TurbinePeriods) -> Floats:
+def _highest(periods: TurbineTable) -> Floats:
     """Each turbine's highest power but for spikes, as a column."""
     return np.maximum(np.quantile(np.nan_to_num(periods["power"]), 0.999, axis=1), 0)[:, None]
 
 
-def _producing(periods: TurbinePeriods) -> Flags:
+def _producing(periods: TurbineTable) -> Flags:
     return periods["power"] > _tuning.PRODUCING * _highest(periods)
 
 
-def _with_enough(periods: TurbinePeriods) -> TurbinePeriods:
+def _with_enough(periods: TurbineTable) -> TurbineTable:
     usable = _producing(periods) & (periods["wind_speed"] > 0) & (periods.marks == NORMAL)
     scarce = usable.sum(axis=1) * periods.step < _tuning.LEAST_REFERENCE
     return _without(periods, scarce) if scarce.any() else periods
 
 
-def _without(periods: TurbinePeriods, scarce: Flags) -> TurbinePeriods:
+def _without(periods: TurbineTable, scarce: Flags) -> TurbineTable:
     needed = f"{words.duration(_tuning.LEAST_REFERENCE)} of normal production in varied wind"
     if scarce.all():
         raise DataError(
@@ -142,7 +136,7 @@ def _without(periods: TurbinePeriods, scarce: Flags) -> TurbinePeriods:
 
 
 def _cross_validated(
-    periods: TurbinePeriods, conditions: Conditions, curves: Curves, normal: Flags, free: Flags
+    periods: TurbineTable, conditions: Conditions, curves: Curves, normal: Flags, free: Flags
 ) -> Scatter:
     """Judge each part of the reference by the others, as a watched period will be by all."""
     weight = np.cumsum(np.where(normal, conditions.power, 0).clip(0).sum(axis=0), dtype=float)

@@ -10,13 +10,13 @@ from ..._core.circular import circular_mean, sector_of, shortest_turn
 from ..._core.periods import means_from
 from ..._core.quantities import AIR_COLUMNS
 from ..._core.time_axis import NANOSECONDS
-from ...scada._farm import _consensus as consensus
+from ...farm import _consensus as consensus
+from ...farm._table import TurbineTable
 from .._air import wind_factor
 from . import _tuning
 from ._changes import best_stretch
 from ._expectation import Conditions, median_of
 from ._operation import Episode, joined_episodes
-from ._periods import TurbinePeriods
 
 SENSORS = {"wind_speed": "anemometer", "wind_direction": "vane", "air_temperature": "thermometer"}
 
@@ -28,7 +28,7 @@ class Habit(TypedDict):
     std: Floats
 
 
-def learn_habits(periods: TurbinePeriods, running: Flags) -> dict[str, Habit]:
+def learn_habits(periods: TurbineTable, running: Flags) -> dict[str, Habit]:
     """The usual offsets of the vanes and thermometers; NaN for a turbine without that sensor."""
     habits = {}
     days = periods.blocks(_tuning.DAY)
@@ -46,7 +46,7 @@ def learn_habits(periods: TurbinePeriods, running: Flags) -> dict[str, Habit]:
 
 
 def farm_signals(
-    periods: TurbinePeriods, habits: dict[str, Habit], working: dict[str, Flags]
+    periods: TurbineTable, habits: dict[str, Habit], working: dict[str, Flags]
 ) -> dict:
     """The direction and the air of the farm in each period, which no one sensor can move far."""
     farm = {}
@@ -61,7 +61,7 @@ def farm_signals(
 
 
 def conditions_of(
-    periods: TurbinePeriods, farm: dict[str, Floats], air: dict[str, float], sound: Flags
+    periods: TurbineTable, farm: dict[str, Floats], air: dict[str, float], sound: Flags
 ) -> Conditions:
     """Power, the ``sound`` anemometers' wind at the ``air`` of the reference, and the sector."""
     n_periods = len(periods.numbers)
@@ -72,7 +72,7 @@ def conditions_of(
 
 
 def find_stuck(
-    periods: TurbinePeriods, running: Flags, top: Floats
+    periods: TurbineTable, running: Flags, top: Floats
 ) -> tuple[dict[str, Flags], list[Episode]]:
     """Where each sensor works; and where it is constant, silent or absurd while its turbine runs.
 
@@ -131,7 +131,7 @@ def _lasting(turbine: int, shown: Flags, ended: Flags, step: float) -> list[Epis
     return joined_episodes(turbine, shown, ended, "", fewest=_tuning.STUCK_TIME / step)
 
 
-def _absurd_wind(periods: TurbinePeriods, top: Floats) -> Flags:
+def _absurd_wind(periods: TurbineTable, top: Floats) -> Flags:
     """Mark iced cups and zeros, by the consensus that the farm's signals are made with."""
     absurd = np.zeros(periods.marks.shape, dtype=bool)
     ticks = periods.numbers * round(periods.step * NANOSECONDS)
@@ -148,7 +148,7 @@ def _absurd_wind(periods: TurbinePeriods, top: Floats) -> Flags:
 
 
 def find_shifts(
-    periods: TurbinePeriods, habits: dict[str, Habit], working: dict[str, Flags], running: Flags
+    periods: TurbineTable, habits: dict[str, Habit], working: dict[str, Flags], running: Flags
 ) -> list[Episode]:
     """Vanes and thermometers that have left the others for a day or more, of three or more."""
     episodes = []

@@ -9,9 +9,9 @@ import pandas as pd
 from ..._core.time_axis import NANOSECONDS, stamps_at, ticks_of
 from ..._core.words import duration
 from ...exceptions import DataError
+from ...farm._table import TurbineTable
 from . import _tuning
 from ._assessment import Assessment
-from ._periods import TurbinePeriods
 from ._tables import energy_of, findings_table, in_order
 
 #: Causes that more data may turn into one another.
@@ -35,7 +35,7 @@ _COLUMNS = {
 class Track(TypedDict):
     """One farm's memory, of plain arrays, numbers and text."""
 
-    #: The fields of ``TurbinePeriods`` but ``like``.
+    #: The fields of ``TurbineTable`` but ``like``.
     periods: dict[str, Any]
     #: The number of the first period that has not been forgotten.
     horizon: int
@@ -45,14 +45,14 @@ class Track(TypedDict):
     next_id: int
 
 
-def with_earlier(track: Track | None, new: TurbinePeriods) -> tuple[TurbinePeriods, bool]:
+def with_earlier(track: Track | None, new: TurbineTable) -> tuple[TurbineTable, bool]:
     """The remembered periods and the new ones, and whether those add anything.
 
     A period that is known stays as it is, unless it now comes with more rows.
     """
     if track is None:
         return new, True
-    old = TurbinePeriods(**track["periods"], like=new.like)
+    old = TurbineTable(**track["periods"], like=new.like)
     if old.step != new.step:
         raise DataError(
             f"The state holds periods of {duration(old.step)}, and this reference has "
@@ -70,7 +70,7 @@ def with_earlier(track: Track | None, new: TurbinePeriods) -> tuple[TurbinePerio
     old, new = old.of(names), new.during(new.numbers >= track["horizon"]).of(names)
     numbers = np.union1d(old.numbers, new.numbers)
 
-    def spread(part: TurbinePeriods, values: Any, fill: Any) -> Any:
+    def spread(part: TurbineTable, values: Any, fill: Any) -> Any:
         grid = np.full((len(names), len(numbers)), fill)
         if values is not None:
             grid[:, np.searchsorted(numbers, part.numbers)] = values
@@ -95,7 +95,7 @@ def with_earlier(track: Track | None, new: TurbinePeriods) -> tuple[TurbinePerio
 
 
 def advance(
-    track: Track | None, periods: TurbinePeriods, assessment: Assessment
+    track: Track | None, periods: TurbineTable, assessment: Assessment
 ) -> tuple[Track, dict[int, str]]:
     """Match the findings with those known. Also returns, by id, which are ``new`` or have ended."""
     known = [] if track is None else track["findings"]

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core import words
-from ..._core.arrays import Flags, Floats, Integers
-from ..._core.errors import warn
-from ..._core.periods import group_starts
-from ..._core.quantities import TURBULENCE_COLUMNS
-from ..._core.time_axis import ticks_of
-from ...exceptions import DataWarning
-from .._rows import GridBlock
+from .._core import words
+from .._core.arrays import Flags, Floats, Integers
+from .._core.errors import warn
+from .._core.periods import group_starts
+from .._core.quantities import TURBULENCE_COLUMNS
+from .._core.time_axis import ticks_of
+from ..exceptions import DataWarning
 from . import _consensus as consensus
 from ._consensus import AIR_TOLERANCE, HOUR, SENSORS, Clock, Periods
+from ._rows import GridBlock
 
 # These constants were chosen by judgement.
 #: A sensor is named once it has been wrong in most of this many periods in a row.
@@ -156,7 +156,7 @@ class SensorCheck:
 
 
 def describe_faults(faults: list[dict[str, Any]]) -> str:
-    """``the anemometer of T01 (5 h from ... to ...)``, the longest faults first."""
+    """``the anemometer of T01 (5 h from .. to ...)``, the longest faults first."""
 
     def one(fault: dict[str, Any]) -> str:
         start, end = (words.stamp(pd.Timestamp(fault[edge])) for edge in ("start", "end"))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._core.arrays import Floats
+from .._core.arrays import Floats
 
 #: An extreme may lie this share of the mean on its wrong side, as rounding can put it.
 _ROUNDING = 0.01

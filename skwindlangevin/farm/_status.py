@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import Flags, Floats, Integers
-from ..._core.errors import warn
-from ...exceptions import AssumptionWarning
-from .._cleaning import GOOD_WIND
-from .._log import quoted
+from .._core.arrays import Flags, Floats, Integers
+from .._core.errors import warn
+from .._core.words import quoted
+from ..exceptions import AssumptionWarning
+from ._thresholds import GOOD_WIND
 
 _BLOCK = 1 << 18
 _N_BINS = 30
@@ -31,6 +31,15 @@ _NORMAL = re.compile(
     r"\b(ok|okay|normal|run|running|operating|operation|operational|produc\w+|generating|online"
     r"|available|good|ready|idle|idling|standby|betrieb|marche)\b"
     r"|(full|partial) load|full performance|(wait\w* for|lack of) wind"
+)
+_CURTAILMENT = re.compile(
+    r"curtail|derat|limit|reduc|set.?point|noise|shadow|\bbats?\b|drossel|abregel|brid[aé]", re.I
+)
+#: These words overrule those above, as in "temperature limit exceeded" or "derated by a fault".
+_FAULT = re.compile(
+    r"(?<!de)fault|error|alarm|fail|trip|exceed|emergency|switch|twist|temperature|vibration"
+    r"|st(ö|oe)rung|fehler|d[ée]faut|panne",
+    re.I,
 )
 
 
@@ -107,6 +116,12 @@ def meaning_of(value: Any) -> bool | None:
     if _ABNORMAL.search(words):
         return False
     return True if _NORMAL.search(words) else None
+
+
+def is_curtailment(value: Any) -> bool:
+    """Whether the words of a status say that power is held down on purpose."""
+    text = str(value).replace("_", " ")
+    return bool(_CURTAILMENT.search(text) and not _FAULT.search(text))
 
 
 def _spelling(value: Any) -> str | float:

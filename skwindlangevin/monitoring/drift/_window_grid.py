@@ -13,6 +13,7 @@ from ..._core.arrays import Flags, Floats, Integers
 from ..._core.periods import directions_from
 from ..._core.time_axis import NANOSECONDS, STEP_TOLERANCE, TEN_MINUTES
 from ..._kernels.monitor import paired_means
+from ...farm._frozen import frozen_feed
 from .._air import wind_factor
 from .._signals import FarmSignals
 from . import _tuning as tuning
@@ -136,7 +137,8 @@ def to_grid(
     numbers, edges = _cell_edges(signals.ticks, layout)
     means = paired_means(record["wind_speed"], record["power"], edges)
     speed, power, count = means.reshape(3, len(numbers), -1)
-    frozen = _frozen(speed, power)
+    # A frozen feed would pass for health.
+    frozen = frozen_feed(speed, power, layout.cell)
     speed[frozen], power[frozen], count[frozen] = np.nan, np.nan, 0.0
     blocks, shape = np.ascontiguousarray(edges[:: layout.n_cells]), (len(numbers), layout.n_blocks)
     direction = np.full(shape, np.nan)
@@ -149,12 +151,3 @@ def to_grid(
     seconds = count * signals.step
     grid = WindowGrid(layout, numbers, speed, power / rated_power, seconds, direction, error)
     return grid, edges, factor
-
-
-def _frozen(speed: Floats, power: Floats) -> Flags:
-    """Mark windows in which a logger repeats its last values, which would pass for health."""
-    frozen = np.fmin.reduce(power, axis=1) > 0
-    for values in (speed, power):
-        highest = np.fmax.reduce(values, axis=1)
-        frozen &= highest - np.fmin.reduce(values, axis=1) <= 1e-12 * highest
-    return frozen & (np.count_nonzero(~np.isnan(power), axis=1) >= tuning.FEWEST_FROZEN)

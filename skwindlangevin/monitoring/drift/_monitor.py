@@ -11,13 +11,12 @@ from ..._core.arrays import Integers
 from ..._core.record import as_table, time_stamps
 from ..._core.time_axis import NANOSECONDS, STEP_TOLERANCE, stamped_axis, stamps_at, ticks_of
 from ...exceptions import DataError
-from ...scada._rows import encode_labels
+from ...farm._rows import encode_labels, is_per_turbine
 from .._false_calm import WindBlocks, warn_of_false_calm
 from .._signals import (
     FEW_STAMPS,
     USED_COLUMNS,
     checked_totals,
-    is_per_turbine,
     read_watched,
     watched_step,
 )

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.arrays import Flags, Integers
+from ..._core.arrays import Integers
 from ..._core.errors import warn
 from ..._core.time_axis import usual_step
 from ..._core.words import listed
 from ...exceptions import AssumptionWarning, DataError, DataWarning, ParameterError
 from .._column_names import TURBINE_LABEL
 from ._events import as_stops, says_what_happened, texts, words_of
-from ._stop_files import read_stops_beside
+from ._files import read_stops_beside
 
 _WHOLE_FARM = re.compile(r"(?i)|\*|alle?( turbines)?|(whole |wind ?)?(farm|park|site|plant)")
 _SITE = re.compile(r"(wind ?|power )?(farm|park|site|plant|project|station)( (id|name))?")
@@ -168,17 +168,6 @@ def _column_of_names(stops: pd.DataFrame, turbines: _Turbines) -> Any:
             )
         )
     return None
-
-
-def stopped_cells(
-    spans: tuple[Integers, Integers, Integers], first: int, last: int, n_turbines: int
-) -> Flags:
-    """Mark the stops on a grid of the rows ``first`` to ``last`` by turbines."""
-    cells = np.zeros((last - first, n_turbines), dtype=bool)
-    inside = (spans[0] < last) & (spans[1] > first)
-    for start, end, turbine in zip(*(part[inside] for part in spans), strict=True):
-        cells[max(start - first, 0) : end - first, slice(None) if turbine < 0 else turbine] = True
-    return cells
 
 
 def _instants(column: pd.Series, times: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Flags, Floats, Integers, middle_two
-from ..._core.circular import circular_mean, shortest_turn
-from ..._core.periods import group_starts, means_from
-from ..._core.time_axis import NANOSECONDS, TEN_MINUTES
+from .._core.arrays import Flags, Floats, Integers, middle_two
+from .._core.circular import circular_mean, shortest_turn
+from .._core.periods import group_starts, means_from
+from .._core.time_axis import NANOSECONDS, TEN_MINUTES
 from ._spread import known_mean
 
 # These constants were chosen by judgement, to lie outside the scatter of healthy sensors at La

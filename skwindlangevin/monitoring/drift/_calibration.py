@@ -14,7 +14,7 @@ from ..._core.parameters import check_share
 from ..._core.time_axis import NANOSECONDS, STEP_TOLERANCE
 from ..._core.training import check_learnable, check_no_spikes, estimate_rated_power, usable_sample
 from ...exceptions import DataError, DataWarning
-from ...scada._cleaning import GOOD_WIND
+from ...farm._thresholds import GOOD_WIND
 from .._inference import fit_tail, robust_z_scores, standardise
 from .._signals import FarmSignals
 from . import _tuning as tuning

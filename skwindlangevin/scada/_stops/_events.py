@@ -13,11 +13,11 @@ import pandas as pd
 from ..._core.arrays import Flags
 from ..._core.errors import warn
 from ...exceptions import AssumptionWarning, DataError
+from ...farm._status import chosen_values, meaning_of
 from .._column_names import TURBINE_LABEL, parse_column_name
 from .._log import quoted, shortened
 from .._rows import tidied
 from .._vocabulary import MISSING_WORDS, pieces_of, plain
-from ._status import chosen_values, meaning_of
 
 _DURATION = re.compile(r"\b(duration|downtime|down time|length|\w*dauer|duree|duracion|durata)\b")
 #: Such as "Downtime start" and "Downtime category".

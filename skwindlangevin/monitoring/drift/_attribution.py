@@ -6,7 +6,7 @@ import pandas as pd
 from ..._core.arrays import Flags, Floats, Integers
 from ..._core.record import time_stamps
 from ..._core.time_axis import ticks_of
-from ...scada._rows import encode_labels
+from ...farm._rows import encode_labels
 from .._signals import FarmSignals
 from . import _tuning as tuning
 from ._expected_power import medians_at_knots

@@ -1,0 +1,63 @@
+"""The one rule for frozen feeds: a logger that repeats its last wind and power.
+
+Rows lie along the last axis. ``joined`` marks the neighbours among them that no gap parts.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Flags, Floats, Integers
+from .._core.time_axis import TEN_MINUTES
+from . import _thresholds as thresholds
+
+#: Means of one repeated value differ by this share, through rounding alone.
+_ROUNDING = 1e-12
+
+
+def fewest_repeats(step: float) -> int:
+    """Equal values in a row, ``step`` seconds apart, that chance does not explain."""
+    if step >= TEN_MINUTES:
+        return thresholds.FROZEN_PERIODS
+    return max(thresholds.FROZEN_ROWS, round(thresholds.FROZEN_SECONDS / step))
+
+
+def frozen_feed(wind: Floats, power: Floats, step: float) -> Flags:
+    """Mark the rows in which a plant produces, and neither its wind nor its power moves.
+
+    A stretch that is too short for the usual count is frozen if all of it is alike.
+    """
+    count, whole = fewest_repeats(step), max(wind.shape[-1], thresholds.FEWEST_FROZEN)
+    steady = (power > 0) & repeated(power, min(count, whole))
+    return steady & (stuck_wind(wind, count) | repeated(wind, whole)) if steady.any() else steady
+
+
+def stuck_wind(
+    wind: Floats, count: int, joined: Any = True, units: tuple[float, ...] = (1.0,)
+) -> Flags:
+    """Mark repeated wind speeds. Those in half ``units`` repeat by chance for twice as long."""
+    halves = 2 * wind[..., None] / np.array(units)
+    is_coarse = np.any(np.abs(halves - halves.round()) < 1e-4, axis=-1)
+    return np.where(is_coarse, repeated(wind, 2 * count, joined), repeated(wind, count, joined))
+
+
+def repeated(
+    values: Floats, count: int, joined: Any = True, mostly: Flags | None = None, share: float = 0.5
+) -> Flags:
+    """Mark the rows among ``count`` equal ones, of which one and that ``share`` are ``mostly``."""
+    same = (np.abs(np.diff(values)) <= _ROUNDING * np.abs(values[..., 1:])) & joined
+    if values.shape[-1] < count or not same.any():
+        return np.zeros(values.shape, dtype=bool)
+    starts = _running_sums(same, count - 1) == count - 1
+    if mostly is not None:
+        starts &= _running_sums(mostly, count) >= max(share * count, 1)
+    return _running_sums(_padded(starts, count - 1, count - 1), count) > 0
+
+
+def _running_sums(flags: Flags, count: int) -> Integers:
+    sums = np.cumsum(_padded(flags, 1, 0), axis=-1)
+    return sums[..., count:] - sums[..., :-count]
+
+
+def _padded(flags: Flags, before: int, after: int) -> Flags:
+    return np.pad(flags, [(0, 0)] * (flags.ndim - 1) + [(before, after)])
