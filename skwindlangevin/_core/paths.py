@@ -5,19 +5,22 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..exceptions import DataError
-from .arrays import Flags, Floats, Integers, read_only
+from .arrays import Floats, Integers
 from .parameters import check_positive
 from .periods import gap_free_runs
 from .record import as_floats, is_in_seconds, read_axis, time_stamps
-from .time_axis import STEP_TOLERANCE, TimeAxis
+from .time_axis import NANOSECONDS, STEP_TOLERANCE, TimeAxis, stamps_at, ticks_of
 
+#: The tick of a row that stands for a gap in the time stamps.
+NO_TICK = np.iinfo(np.int64).min
 _ROWS_TO_FIND_STEP = 1000
+_BLOCK_VALUES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -136,47 +139,67 @@ def path_columns(power: pd.Series | pd.DataFrame, name: str = "power") -> pd.Dat
     return table
 
 
-@dataclass(frozen=True)
-class PathChunk:
-    """Consecutive rows ``values[row, path]``, read-only and NaN where missing.
+class Block(NamedTuple):
+    """``values[path, row]`` from row ``first`` on. A row of NaN stands for each gap in time."""
 
-    ``restarts`` marks the rows that follow a gap in the time stamps, between chunks too.
-    """
-
+    first: int
     values: Floats
-    restarts: Flags
+    ticks: Integers
+
+
+@dataclass(frozen=True)
+class PathBlocks:
+    """Paths in blocks. ``like`` has the zone of their stamps, and is ``None`` for seconds."""
+
+    step: float
     columns: pd.Index
+    like: pd.DatetimeIndex | None
+    blocks: Iterable[Block]
+
+    def labels(self, ticks: Any) -> pd.Index:
+        """Time stamps, or seconds."""
+        return stamps_at(ticks, self.like).rename("time")
+
+
+class _Chunk(NamedTuple):
+    table: pd.DataFrame
     stamps: pd.DatetimeIndex | None
+    in_seconds: bool
 
 
-def read_path_chunks(chunks: Any, dt: float | None = None) -> tuple[float, Iterator[PathChunk]]:
-    """The step, and the checked chunks, of one signal or of an iterable of its consecutive parts.
+def read_blocks(power: Any, dt: float | None = None) -> PathBlocks:
+    """Check a series, a table of paths or an iterable of their consecutive parts, as it is read.
 
-    There is at least one chunk. The step is that of the first rows, however they are cut.
+    There is at least one block. The step is that of the first rows, however they are cut.
     """
     check_positive("dt", dt, optional=True)
-    is_numbers = isinstance(chunks, list | tuple) and len(chunks) > 0 and np.isscalar(chunks[0])
-    tables = _alike_tables([chunks] if is_numbers or hasattr(chunks, "shape") else chunks)
+    if isinstance(power, str | dict) or not np.iterable(power):
+        raise DataError(
+            f"Power must be a Series, a table of paths or chunks of them, not a "
+            f"{type(power).__name__}.",
+            "Read a file with read_scada, and draw from a model with sample or sample_chunks.",
+        )
+    is_numbers = isinstance(power, list | tuple) and len(power) > 0 and np.isscalar(power[0])
+    chunks = _alike_chunks([power] if is_numbers or hasattr(power, "shape") else power)
     head, n_rows = [], 0
-    for table, stamps in tables:
-        head.append((table, stamps))
-        n_rows += len(table)
-        if n_rows >= _ROWS_TO_FIND_STEP:
-            break
+    while n_rows < _ROWS_TO_FIND_STEP and (chunk := next(chunks, None)):
+        head.append(chunk)
+        n_rows += len(chunk.table)
     if not head:
         raise DataError("There are no chunks, or no rows in them.", "An iterator serves only once.")
-    indexes = [stamps for _, stamps in head if stamps is not None]
+    indexes = [chunk.stamps for chunk in head if chunk.stamps is not None]
     rows = pd.DataFrame(index=indexes[0].append(indexes[1:])) if indexes else None
     step = read_axis(rows, n_rows, dt).exact_step()
+    like = indexes[0][:0].copy(deep=True) if indexes and not head[0].in_seconds else None
     # An iterator lets go of the first chunks once they are used; the list itself would not.
-    return step, _checked_chunks(chain(iter(head), tables), step)
+    return PathBlocks(step, head[0].table.columns, like, _blocks(chain(iter(head), chunks), step))
 
 
-def _alike_tables(chunks: Iterable[Any]) -> Iterator[tuple[pd.DataFrame, Any]]:
-    """Each chunk's paths and time stamps, checked against the first; empty chunks are skipped."""
+def _alike_chunks(parts: Iterable[Any]) -> Iterator[_Chunk]:
+    """Each part's paths and time stamps, checked against the first; empty parts are skipped."""
     first = None
-    for data in chunks:
-        data = as_pandas(data, "chunk")
+    for part in parts:
+        data = as_pandas(part, "chunk")
         if len(data) == 0:
             continue
         table, stamps = path_columns(data, "chunk"), time_stamps(data)
@@ -187,37 +210,51 @@ def _alike_tables(chunks: Iterable[Any]) -> Iterator[tuple[pd.DataFrame, Any]]:
                 "The chunks differ in their columns, or in having time stamps or a time zone.",
                 "Pass consecutive rows of the same paths.",
             )
-        yield table, stamps
+        yield _Chunk(table, stamps, is_in_seconds(part))
 
 
-def _checked_chunks(tables: Iterator[tuple[pd.DataFrame, Any]], step: float) -> Iterator[PathChunk]:
-    last = None
-    for table, stamps in tables:
-        try:
-            values = read_only(table.to_numpy(dtype=np.float64))
-        except (TypeError, ValueError) as error:
-            raise DataError(
-                f"A chunk holds a value that is no number ({error}).",
-                "Replace it with NaN to mark a gap.",
-            ) from None
-        if np.isinf(values).any():
-            raise DataError("A chunk contains infinity.", "Replace it with NaN to mark a gap.")
-        restarts = np.zeros(len(values), dtype=bool)
-        if stamps is not None:
-            restarts, last = _restarts(stamps, last, step), stamps[-1]
-        yield PathChunk(values, restarts, table.columns, stamps)
+def _blocks(chunks: Iterator[_Chunk], step: float) -> Iterator[Block]:
+    """Cut large chunks, so that marking their gaps copies only a block at a time."""
+    first, latest = 0, None
+    for table, stamps, _ in chunks:
+        whole, most = _numbers(table), max(_BLOCK_VALUES // table.shape[1], 1)
+        for start in range(0, len(whole), most):
+            values = whole[start : start + most]
+            if stamps is None:
+                rows = np.arange(first, first + len(values), dtype=float)
+                ticks: Integers = np.rint(rows * (step * NANOSECONDS), out=rows).astype(np.int64)
+            else:
+                ticks = ticks_of(stamps[start : start + most])
+                gaps, latest = _gaps(ticks, latest, step, stamps[start:]), ticks[-1]
+                if gaps.size:
+                    values = np.insert(values, gaps, np.nan, axis=0)
+                    ticks = np.insert(ticks, gaps, NO_TICK)
+            yield Block(first, values.T, ticks)
+            first += len(ticks)
 
 
-def _restarts(stamps: pd.DatetimeIndex, last: pd.Timestamp | None, step: float) -> Flags:
-    steps = np.empty(len(stamps))
-    steps[0] = np.inf if last is None else (stamps[0] - last).total_seconds()
-    steps[1:] = np.diff(stamps.asi8) / (np.timedelta64(1, "s") / np.timedelta64(1, stamps.unit))
-    wrong = ~(steps >= step * (1 - STEP_TOLERANCE))
-    if wrong.any():
-        row = int(np.argmax(wrong))
+def _numbers(table: pd.DataFrame) -> Floats:
+    try:
+        values = table.to_numpy(dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"A chunk holds a value that is no number ({error}).",
+            "Replace it with NaN to mark a gap.",
+        ) from None
+    if np.isinf(values).any():
+        raise DataError("A chunk contains infinity.", "Replace it with NaN to mark a gap.")
+    return values
+
+
+def _gaps(ticks: Integers, latest: int | None, step: float, stamps: pd.DatetimeIndex) -> Integers:
+    """The rows that follow a gap. ``latest`` is the tick before the first, if there was one."""
+    usual = round(step * NANOSECONDS)
+    steps = np.diff(ticks, prepend=ticks[0] - usual if latest is None else latest)
+    odd = np.flatnonzero(steps != usual)
+    if (early := odd[steps[odd] < usual * (1 - STEP_TOLERANCE)]).size:
         raise DataError(
             f"The chunks are out of order, overlap or change their step of {step:g} s: "
-            f"{stamps[row]} comes {steps[row]:g} s after the row before.",
+            f"{stamps[early[0]]} comes {steps[early[0]] / NANOSECONDS:g} s after the row before.",
             "Pass consecutive rows of the same paths.",
         )
-    return steps > step * (1 + STEP_TOLERANCE)
+    return odd[steps[odd] > usual * (1 + STEP_TOLERANCE)]

@@ -8,16 +8,14 @@ import pandas as pd
 
 from .._core.arrays import Floats, Integers
 from .._core.histograms import histogram_of, quantiles_of
+from .._core.paths import Block
 from .._core.periods import rows_into_run
 from .._core.storage import stored_by_subpackage
 from .._core.time_axis import STEP_TOLERANCE
 from .._kernels.increments import N_BINS
 from . import _tuning
-from ._blocks import Block, read_power
+from ._blocks import read_power
 from ._limit import Limit, read_limit
-
-#: Lags, in seconds, whose largest ramps are given beside those over the window.
-_LAGS = (60.0, 600.0)
 
 
 @stored_by_subpackage
@@ -116,17 +114,15 @@ def ramp_compliance(
     source = read_power(power, dt)
     step = source.step
     limit = read_limit(ramp_limit, window, step)
-    lags = {round(lag / step): lag for lag in _LAGS if _is_multiple(lag, step)}
+    lags = {round(lag / step): lag for lag in _tuning.LARGEST_RAMP_LAGS if _is_multiple(lag, step)}
     lags = dict(sorted((lags | {limit.rows: limit.window}).items()))
     tallies = [_Tally(limit, list(lags)) for _ in source.columns]
-    counts, peak, n_known = np.zeros(N_BINS, dtype=np.int64), 0.0, 0
+    counts = np.zeros(N_BINS, dtype=np.int64)
     for block in source.blocks:
-        peak = np.fmax.reduce(block.values, axis=None, initial=peak)
-        n_known += int(np.count_nonzero(block.values == block.values))
         counts += histogram_of(np.concatenate([t.add(block, n) for n, t in enumerate(tallies)]))
     known, up, down = np.array([(t.n_windows, t.n_up, t.n_down) for t in tallies]).T
-    limit.check_against(known.sum(), peak)
-    limit.warn_of_gaps(known.sum(), n_known, len(tallies))
+    limit.check_against(known.any(), source.totals.peak)
+    limit.warn_of_gaps(known.sum(), source.totals.n_known)
     by_path = pd.DataFrame(
         {
             "share_over": (up + down) / np.where(known > 0, known, np.nan),

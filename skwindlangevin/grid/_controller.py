@@ -1,7 +1,6 @@
 """The storage controller's settings, and what it does row by row."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +9,11 @@ import pandas as pd
 
 from .._core.arrays import Floats
 from .._core.parameters import check_choice, check_share, is_number
+from .._core.paths import NO_TICK
 from .._kernels.ramp_control import CLOCK_END, Rule, run_storage
 from ..exceptions import ParameterError
 from . import _tuning
-from ._blocks import NO_TICK, Block, read_power
+from ._blocks import read_power
 from ._compliance import Ramps
 from ._limit import Limit, read_limit
 
@@ -124,12 +124,16 @@ def dispatch(
     limit = read_limit(ramp_limit, window, source.step)
     controller = Controller.of(limit, source.step, efficiency, curtail)
     storages = [Storage(controller, storage_power, storage_energy) for _ in source.columns]
-    parts, ticks = [], []
-    for block in _checked(iter(source.blocks), limit, len(storages)):
+    ramps = [Ramps(limit.rows) for _ in source.columns]
+    parts, ticks, has_ramp = [], [], False
+    for block in source.blocks:
+        for walk, path in zip(ramps, block.values, strict=True):
+            has_ramp = has_ramp or not np.isnan(walk.next(path)).all()
         rows = block.ticks != NO_TICK
         paths = zip(storages, block.values, strict=True)
         parts.append(np.stack([storage.follow(path)[:, rows] for storage, path in paths], axis=1))
         ticks.append(block.ticks[rows])
+    limit.check_against(has_ramp, source.totals.peak)
     values = np.concatenate(parts, axis=2)
     columns: pd.Index = pd.Index(COLUMNS)
     if len(storages) > 1:
@@ -137,15 +141,3 @@ def dispatch(
     is_labelled = isinstance(power, pd.Series | pd.DataFrame) and "time" not in pd.DataFrame(power)
     index = power.index if is_labelled else source.labels(np.concatenate(ticks))
     return pd.DataFrame(values.reshape(len(columns), -1).T, index, columns, copy=False)
-
-
-def _checked(blocks: Iterator[Block], limit: Limit, n_paths: int) -> Iterator[Block]:
-    """The same blocks; after the last, the limit is checked against what they held."""
-    ramps = [Ramps(limit.rows) for _ in range(n_paths)]
-    n_windows, peak = 0, 0.0
-    for block in blocks:
-        peak = np.fmax.reduce(block.values, axis=None, initial=peak)
-        for path, values in zip(ramps, block.values, strict=True):
-            n_windows = n_windows or int(np.count_nonzero(~np.isnan(path.next(values))))
-        yield block
-    limit.check_against(n_windows, peak)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._core import words
+from .._core.arrays import Integers
 from .._core.durations import as_seconds
 from .._core.errors import warn
 from .._core.parameters import is_number
@@ -27,9 +28,9 @@ class Limit:
         """The rise and the fall beyond which a ramp counts as over the limit."""
         return self.up * (1 + _tuning.LIMIT_TOLERANCE), self.down * (1 + _tuning.LIMIT_TOLERANCE)
 
-    def check_against(self, n_windows: int, peak: float) -> None:
+    def check_against(self, has_ramp: bool, peak: float) -> None:
         """Refuse a record without a whole window; warn of a limit that looks like a share."""
-        if n_windows == 0:
+        if not has_ramp:
             raise DataError(
                 f"The power has no gap-free run longer than the window of "
                 f"{words.duration(self.window)}, so it holds no ramp.",
@@ -40,7 +41,8 @@ class Limit:
         if least > _tuning.ODD_LARGE_LIMIT * peak > 0:
             cause = f"<parameter> is {least:g}, and the power reaches only {peak:.4g}."
             warn(DataWarning(cause, "Give both in the same unit.", parameter="ramp_limit"))
-        odd = _tuning.ODD_SMALL_LIMIT if least <= 1 and peak > 1.5 else _tuning.ODD_LIMIT
+        is_small = least <= 1 and peak > _tuning.PER_UNIT_PEAK
+        odd = _tuning.ODD_SMALL_LIMIT if is_small else _tuning.ODD_LIMIT
         if least <= 100 and least < odd * peak * min(self.window / 60, 1):
             share = least if least <= 1 else least / 100
             warn(
@@ -52,9 +54,9 @@ class Limit:
                 )
             )
 
-    def warn_of_gaps(self, n_windows: int, n_known: int, n_paths: int) -> None:
+    def warn_of_gaps(self, n_windows: int, n_known: Integers) -> None:
         """Each missing row costs a whole window, so a few scattered ones cost most of a record."""
-        share = n_windows / max(n_known - n_paths * self.rows, 1)
+        share = n_windows / max((n_known - self.rows).sum(), 1)
         if share < _tuning.LEAST_JUDGED:
             cause = (
                 f"No window may cross a gap, so only {words.percent(share, 0)} of the known power "

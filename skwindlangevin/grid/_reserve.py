@@ -13,13 +13,14 @@ from .._core.durations import as_seconds
 from .._core.errors import warn
 from .._core.histograms import histogram_of
 from .._core.parameters import check_share
+from .._core.paths import NO_TICK, Block
 from .._core.periods import group_starts
 from .._core.storage import stored_by_subpackage
 from .._core.time_axis import period_numbers
 from .._kernels.increments import N_BINS
 from ..exceptions import DataError, DataWarning
 from . import _tuning
-from ._blocks import NO_TICK, Block, read_power
+from ._blocks import read_power
 from ._compliance import exceedance_table
 from ._limit import rows_in
 
@@ -99,20 +100,19 @@ def reserve(
     seconds = as_seconds("period", period)
     source = read_power(power, dt)
     rows = rows_in("period", seconds, source.step, fewest=2)
-    counts, n_known, extremes = np.zeros(N_BINS, dtype=np.int64), 0, [np.empty((2, 0))]
+    counts, extremes = np.zeros(N_BINS, dtype=np.int64), [np.empty((2, 0))]
     for values, starts in _whole_periods(source.blocks, seconds):
-        n_known += int(np.count_nonzero(values == values))
         shortfall = _shortfall(values, starts, rows)
         counts += histogram_of(shortfall.ravel())
         extremes.append(np.array([shortfall.max(axis=1), -shortfall.min(axis=1)]))
-    n_values = int(counts.sum())
+    n_values, n_known = int(counts.sum()), source.totals.n_known.sum()
     if n_values == 0:
         raise DataError(
             f"The power holds no complete period of {words.duration(seconds)} on the clock.",
             "Use a longer record, fill short gaps, or give a shorter <parameter>.",
             parameter="period",
         )
-    if n_values < n_known / 2:
+    if n_values < _tuning.LEAST_IN_PERIODS * n_known:
         warn(
             DataWarning(
                 f"Only {words.percent(n_values / n_known, 0)} of the power lies in complete "

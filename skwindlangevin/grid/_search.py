@@ -1,15 +1,16 @@
 """The search for the smallest storage that leaves no more than some rows over a limit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from .._core.arrays import Floats
+from .._core.paths import Block
 from .._kernels import ramp_control as kernels
 from .._kernels.ramp_control import LANES
 from . import _tuning
-from ._blocks import Block, Power
+from ._blocks import Power
 from ._controller import Controller
 
 
@@ -22,34 +23,24 @@ def _new_clock(controller: Controller) -> np.ndarray:
 class Survey:
     """What a storage without limits does on one path: its stretches of work and their needs."""
 
-    def __init__(self, controller: Controller, path: int) -> None:
+    def __init__(self, controller: Controller, blocks: Iterable[Block], path: int) -> None:
         self.path, self._controller = path, controller
         self.n_windows = self.n_over = 0
         self.needs = np.zeros((2, 2 * kernels.NEED_OCTAVES * kernels.NEED_BINS + 1), dtype=np.int64)
-        self._ring = np.zeros((2, controller.limit.rows))
-        self._clock, self._charge = _new_clock(controller), 0.0
+        ring, clock, charge = np.zeros((2, controller.limit.rows)), _new_clock(controller), 0.0
         # The first stretch is an empty one, so that there always is a latest.
-        self._closed: list[Floats] = []
-        self._latest = np.zeros((1, kernels.STRETCH_END))
-
-    def add(self, block: Block) -> None:
-        """Go on through the next block."""
-        values = block.values[self.path]
-        found = np.zeros((len(values) // self._controller.limit.rows + 2, kernels.STRETCH_END))
-        found[:1] = self._latest
-        self._charge, n_new, n_windows, n_over = kernels.survey(
-            values, block.first, self._controller.rule, self._charge, self._ring, self._clock,
-            found, self.needs,
-        )  # fmt: skip
-        self._closed.append(found[:n_new].copy())
-        self._latest = found[n_new : n_new + 1].copy()
-        self.n_windows += n_windows
-        self.n_over += n_over
-
-    def finish(self) -> None:
-        """Join the ``stretches``, and take their ``peaks`` as sizes that cover them."""
-        self.stretches = np.concatenate([*self._closed, self._latest])
-        self._closed.clear()
+        closed, latest = [], np.zeros((1, kernels.STRETCH_END))
+        for first, values, ticks in blocks:
+            found = np.zeros((len(ticks) // controller.limit.rows + 2, kernels.STRETCH_END))
+            found[:1] = latest
+            charge, n_new, n_windows, n_over = kernels.survey(
+                values[path], first, controller.rule, charge, ring, clock, found, self.needs
+            )
+            closed.append(found[:n_new].copy())
+            latest = found[n_new : n_new + 1].copy()
+            self.n_windows += n_windows
+            self.n_over += n_over
+        self.stretches = np.concatenate([*closed, latest])
         self.peaks = self.sizes(kernels.PEAK_POWER)
 
     def sizes(self, power_column: int) -> Floats:
@@ -139,7 +130,7 @@ class Search:
         """The least multiple of ``size`` that holds, to about 2 %."""
         factors = np.array(_tuning.FIRST_FACTORS)
         fails, works = 0.0, np.inf
-        while works > 1.025 * fails:
+        while works > _tuning.SCALE_PRECISION * fails:
             holds = self._hold(factors[:, None] * size, allowed)
             works = factors[holds].min(initial=works)
             fails = factors[~holds & (factors < works)].max(initial=fails)

@@ -1,7 +1,6 @@
 """The smallest storage that holds a ramp limit, and what it then does."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,12 @@ import pandas as pd
 
 from .._core.arrays import Floats
 from .._core.parameters import check_share
+from .._core.paths import NO_TICK
 from .._core.storage import stored_by_subpackage
 from .._core.time_axis import HOURS_PER_YEAR
 from .._kernels import ramp_control as kernels
 from . import _tuning
-from ._blocks import NO_TICK, Block, Power, read_power
+from ._blocks import Power, read_power
 from ._controller import COLUMNS, Controller, Storage
 from ._limit import read_limit
 from ._search import Search, Survey
@@ -117,10 +117,11 @@ def size_storage(
     source = read_power(power, dt)
     limit = read_limit(ramp_limit, window, source.step)
     controller = Controller.of(limit, source.step, efficiency, curtail)
-    source, surveys, totals = _surveyed(source, controller)
+    source, totals = source.kept(), source.totals
+    surveys = [Survey(controller, source.blocks, path) for path in range(len(source.columns))]
     n_windows = np.array([survey.n_windows for survey in surveys])
-    limit.check_against(n_windows.sum(), totals.peak)
-    limit.warn_of_gaps(n_windows.sum(), totals.n_known.sum(), len(surveys))
+    limit.check_against(n_windows.any(), totals.peak)
+    limit.warn_of_gaps(n_windows.sum(), totals.n_known)
     search = Search(source, controller, surveys)
     size = search.smallest(compliance)
     own = [size]
@@ -157,44 +158,6 @@ def size_storage(
         curve=curve,
         event=_event(source, controller, surveys, size),
     )
-
-
-class _Totals:
-    """The greatest power, its sum, and each path's known rows."""
-
-    def __init__(self, n_paths: int) -> None:
-        self.peak = self.generated = 0.0
-        self.n_known = np.zeros(n_paths, dtype=np.int64)
-
-    def add(self, values: Floats) -> None:
-        for path, row in enumerate(values):
-            if np.isnan(total := row.sum()):
-                row = row[row == row]
-                total = row.sum()
-            self.peak, self.generated = row.max(initial=self.peak), self.generated + total
-            self.n_known[path] += len(row)
-
-
-def _surveyed(source: Power, controller: Controller) -> tuple[Power, list[Survey], _Totals]:
-    """Read the power once: survey each block while it is in memory, and keep it."""
-    surveys = [Survey(controller, path) for path in range(len(source.columns))]
-    totals = _Totals(len(surveys))
-
-    def passing(blocks: Iterable[Block]) -> Iterator[Block]:
-        for block in blocks:
-            totals.add(block.values)
-            for survey in surveys:
-                survey.add(block)
-            yield block
-
-    if source.is_kept:
-        for _ in passing(source.blocks):
-            pass
-    else:
-        source = replace(source, blocks=passing(source.blocks)).kept()
-    for survey in surveys:
-        survey.finish()
-    return source, surveys, totals
 
 
 def _curve_sizes(

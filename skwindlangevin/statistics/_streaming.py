@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._core.arrays import read_only
 from .._core.histograms import count_of, quantiles_of
-from .._core.paths import PathChunk, read_path_chunks
+from .._core.paths import NO_TICK, read_blocks
 from .._core.storage import stored_by_subpackage
 from .._kernels.increments import N_BINS, count_increments
 from ..exceptions import DataError
@@ -61,26 +62,30 @@ def summarize_ensemble(
     [1000.0, 1400.0]
     """
     shares = check_probabilities(probabilities)
-    step, stream = read_path_chunks(chunks, dt)
+    source = read_blocks(chunks, dt)
+    step, n_paths = source.step, len(source.columns)
     chosen = Lags.from_rows(paper_rows(step), step) if lags is None else given_lags(lags, step)
-    counter = None
-    for chunk in stream:
-        counter = counter or _IncrementCounter(chunk.columns, chosen)
-        counter.add(chunk)
-    assert counter is not None
-    if not counter.known.any():
+    histograms = np.zeros((len(chosen.rows), N_BINS), dtype=np.int64)
+    history, longest = np.zeros((max(chosen.rows) + 1, n_paths)), 0
+    totals, (ages, known) = np.zeros(n_paths), np.zeros((2, n_paths), dtype=np.int64)
+    for first, values, ticks in source.blocks:
+        sums = np.zeros(n_paths)  # Summed block by block, a long record keeps its last digits.
+        run = count_increments(
+            read_only(values.T), ticks == NO_TICK, np.array(chosen.rows), first, history, ages,
+            histograms, sums, known,
+        )  # fmt: skip
+        totals, longest = totals + sums, max(longest, run)
+    if not known.any():
         raise DataError("The chunks hold nothing but gaps.", "Check the wind that they came from.")
     if lags is None:
-        chosen = Lags.from_rows(
-            [rows for rows in chosen.rows if rows < counter.longest] or [1], step
-        )
-    check_held(chosen, counter.longest, step)
-    histograms = counter.counts[: len(chosen.rows)]
+        chosen = Lags.from_rows([rows for rows in chosen.rows if rows < longest] or [1], step)
+    check_held(chosen, longest, step)
+    histograms = histograms[: len(chosen.rows)]
     quantiles = [quantiles_of(counts, np.array([1 - shares, shares])) for counts in histograms]
     return EnsembleSummary(
         ramps=label_ramps(chosen, shares, quantiles, [count_of(counts) for counts in histograms]),
-        energy=pd.Series(counter.totals * step / 3600, index=counter.columns, name="energy"),
-        hours=pd.Series(counter.known * step / 3600, index=counter.columns, name="hours"),
+        energy=pd.Series(totals * step / 3600, index=source.columns, name="energy"),
+        hours=pd.Series(known * step / 3600, index=source.columns, name="hours"),
     )
 
 
@@ -102,28 +107,3 @@ class EnsembleSummary:
     ramps: pd.DataFrame
     energy: pd.Series
     hours: pd.Series
-
-
-class _IncrementCounter:
-    """Histograms and sums so far, and the latest rows, which the next increments start from."""
-
-    def __init__(self, columns: pd.Index, lags: Lags) -> None:
-        self.columns = columns
-        self.counts = np.zeros((len(lags.rows), N_BINS), dtype=np.int64)
-        self.totals = np.zeros(len(self.columns))
-        self.known = np.zeros(len(self.columns), dtype=np.int64)
-        self.longest = 0
-        self._lags = np.array(lags.rows)
-        self._history = np.zeros((max(lags.rows) + 1, len(self.columns)))
-        self._ages = np.zeros(len(self.columns), dtype=np.int64)
-        self._n_rows = 0
-
-    def add(self, chunk: PathChunk) -> None:
-        totals = np.zeros_like(self.totals)
-        longest = count_increments(
-            chunk.values, chunk.restarts, self._lags, self._n_rows, self._history, self._ages,
-            self.counts, totals, self.known,
-        )  # fmt: skip
-        self.totals += totals
-        self.longest = max(self.longest, longest)
-        self._n_rows += len(chunk.values)

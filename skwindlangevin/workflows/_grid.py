@@ -12,9 +12,10 @@ from .._core.durations import as_seconds
 from .._core.errors import distinct_messages, record_warnings, warn
 from .._core.noise import RandomState
 from .._core.parameters import check_choice, check_count, check_positive, check_share
+from .._core.paths import NO_TICK
 from .._core.time_axis import COARSE_STEP
 from ..exceptions import AssumptionWarning, DataError, DataWarning, ParameterError
-from ..grid._blocks import NO_TICK, Power, read_power
+from ..grid._blocks import Power, read_power
 from ..grid._limit import limit_pair, read_limit
 from ..power import (
     IECPowerCurve,

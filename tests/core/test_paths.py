@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from skwindlangevin._core.paths import read_path_chunks, read_signal
+from skwindlangevin._core.paths import NO_TICK, read_blocks, read_signal
 from skwindlangevin.exceptions import DataError
 
 
@@ -26,11 +26,14 @@ def test_no_increment_spans_a_gap(paths):
 
 @pytest.mark.parametrize("rows", [1, 7, 10, 30])
 def test_chunks_read_alike_however_they_are_cut(paths, rows):
-    step, chunks = read_path_chunks(paths[first : first + rows] for first in range(0, 40, rows))
-    chunks = list(chunks)
-    assert step == 2
-    assert_array_equal(np.concatenate([chunk.values for chunk in chunks]), paths)
-    assert_array_equal(np.flatnonzero(np.concatenate([c.restarts for c in chunks])), [0, 10])
+    read = read_blocks(paths[first : first + rows] for first in range(0, 40, rows))
+    firsts, values, ticks = zip(*read.blocks, strict=True)
+    assert read.step == 2
+    assert_array_equal(firsts, np.cumsum([0, *map(len, ticks[:-1])]))
+    assert_array_equal(np.hstack(values).T, np.insert(paths.to_numpy(), 10, np.nan, axis=0))
+    ticks = np.concatenate(ticks)
+    assert ticks[10] == NO_TICK
+    assert read.labels(np.delete(ticks, 10)).equals(paths.index)
 
 
 @pytest.mark.parametrize(
@@ -46,9 +49,10 @@ def test_chunks_read_alike_however_they_are_cut(paths, rows):
     ],
 )
 def test_one_signal_is_one_chunk(paths, form):
-    step, (chunk,) = read_path_chunks(form(paths[1]), dt=2)
-    assert step == 2
-    assert_array_equal(chunk.values, paths[[1]])
+    read = read_blocks(form(paths[1]), dt=2)
+    (block,) = read.blocks
+    assert read.step == 2
+    assert_array_equal(block.values[:, block.ticks != NO_TICK], [paths[1]])
     assert_array_equal(read_signal(form(paths[1]), dt=2).paths, [paths[1]])
 
 
@@ -65,4 +69,4 @@ def test_one_signal_is_one_chunk(paths, form):
 )
 def test_bad_chunks_are_named(paths, cut, message):
     with pytest.raises(DataError, match=message):
-        list(read_path_chunks(cut(paths))[1])
+        list(read_blocks(cut(paths)).blocks)

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 from skwindlangevin import grid
 from skwindlangevin.exceptions import FileError
-from skwindlangevin.grid import _tuning
 from skwindlangevin.grid._limit import limit_pair
 from tests.grid import naive
 from tests.grid.records import gusty, in_chunks, paths, settings, stamped
@@ -127,8 +126,9 @@ def test_chunks_kept_in_a_file_give_the_result_of_the_whole(seed, rows, monkeypa
     ]
     whole = [study(table) for study in studies]
     dispatched = grid.dispatch(table, limit, 200, 3, **options)
-    monkeypatch.setattr(_tuning, "BLOCK_VALUES", 150)
-    monkeypatch.setattr(_tuning, "MEMORY_BYTES", 100_000)
+    monkeypatch.setattr("skwindlangevin._core.paths._BLOCK_VALUES", 150)
+    monkeypatch.setattr("skwindlangevin.grid._blocks._JOINED_VALUES", 40)
+    monkeypatch.setattr("skwindlangevin.grid._blocks._MEMORY_BYTES", 100_000)
     for study, expected in zip(studies, whole, strict=True):
         assert_same(study(in_chunks(table, rows)), expected)
     chunked = grid.dispatch(in_chunks(table, rows), limit, 200, 3, **options)
@@ -136,7 +136,7 @@ def test_chunks_kept_in_a_file_give_the_result_of_the_whole(seed, rows, monkeypa
 
 
 def test_a_temporary_file_that_cannot_be_written_is_explained(monkeypatch, tmp_path):
-    monkeypatch.setattr(_tuning, "MEMORY_BYTES", 0)
+    monkeypatch.setattr("skwindlangevin.grid._blocks._MEMORY_BYTES", 0)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
     with pytest.raises(FileError, match="TMPDIR"):
         grid.size_storage(gusty(0), 100)
