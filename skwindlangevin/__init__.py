@@ -4,8 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ._core import former_names
-
-__version__ = "0.2.0"
+from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import (

@@ -27,6 +27,9 @@ def _python_spelling(parameter: str, value: Any) -> str:
 class _Explained(Exception):
     """The parts of a message, which errors and warnings share."""
 
+    #: The file, turbine or farm that the message begins with, if ``about`` has named one.
+    _subject: str | None = None
+
     def __init__(
         self,
         cause: str,
@@ -55,6 +58,7 @@ class _Explained(Exception):
     def about(self, subject: object) -> Self:
         """A copy that begins with the name of the file, turbine or farm that it concerns."""
         named = copy(self)
+        named._subject = str(subject)
         named._cause, named.cause = f"{subject}: {self._cause}", f"{subject}: {self.cause}"
         named.args = (f"{subject}: {self}",)
         return named

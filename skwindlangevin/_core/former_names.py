@@ -32,6 +32,8 @@ _MOVED: dict[str, dict[str, str]] = {
         name: f"statistics.{name}"
         for name in ("crps_scorer", "increment_scorer", "log_likelihood_scorer")
     },
+    "workflows._history": {"History": "workflows.History"},
+    "workflows._reading": {"TrainingData": "workflows.TrainingData"},
     "statistics._streaming": {"EnsembleSummary": "statistics.EnsembleSummary"},
 }
 _PREFIX = "skwindlangevin."

@@ -16,17 +16,9 @@ from .._core.files import atomic, write_text
 from .._core.periods import period_means
 from .._core.record import read_record
 from ..datasets import add_outage, make_wind_farm
-from ..report._page import Table, Verdict, render
-from ..report._ramps import ramp_rows
-from ..workflows import (
-    GridStudy,
-    TrainingData,
-    fit_pipeline,
-    monitor,
-    save_model,
-    study_grid,
-    write_power,
-)
+from ..report._facts import ramp_table
+from ..report._page import Table, Verdict, render, verdict_lines
+from ..workflows import GridStudy, TrainingData, fit_pipeline, save_model, study_grid, write_power
 from . import _terminal
 from ._failure import Status
 from ._files import check_output, make_folder
@@ -35,7 +27,7 @@ from ._first_run import compiling_ahead
 _HEALTHY_DAYS, _WATCHED_DAYS = 10, 3
 _STOPPED, _OUTAGE = "T07", pd.Timedelta(hours=12)
 _WORN, _LOSS = "T03", 0.05
-_N_TURBINES, _RAMP_LIMIT, _COMPLIANCE = 12, 2400, 0.999
+_N_TURBINES, _RAMP_LIMIT, _COMPLIANCE, _N_PATHS = 12, 2400, 0.999, 3
 #: The simulated turbine's ten-minute power in kW, binned over 60 days of other weather.
 _DATA_SHEET = pd.Series(
     [0, 60, 150, 270, 440, 670, 960, 1310, 1660, 1930, 2030, 2060, 2060],
@@ -92,7 +84,7 @@ def _run(folder: Path, seed: int) -> int:
         planned, battery = _size_battery(power, mast, meter, seed)
     with _step(f"Watching days in which turbine {_STOPPED} stops and {_WORN} loses a little"):
         kept = 1 - _LOSS * (faulty["turbine"] == _WORN).to_numpy()
-        watched = monitor(before, faulty.assign(power=faulty["power"] * kept))
+        watched = sw.workflows.monitor(before, faulty.assign(power=faulty["power"] * kept))
     lost = words.energy((unseen["power"] - outage["power"]).sum() / 3600)
     truth = (
         f"The simulated truth: turbine {_STOPPED} was stopped on {words.stamp(start)} for "
@@ -103,11 +95,7 @@ def _run(folder: Path, seed: int) -> int:
     turbines, hours = watched._verdicts()
     turbines = replace(turbines, topic="Which turbine loses", points=[truth, *turbines.points])
     verdicts = [synthesis, battery, turbines, replace(hours, topic="The farm, hour by hour")]
-    ramps = Table(
-        "Ramps of the synthesised power (kW)",
-        *ramp_rows(summary.ramps),
-        note="The fall and the rise that are exceeded this often, from ten-minute wind alone.",
-    )
+    ramps = ramp_table(summary.ramps)
     _, model_figures, model_tables = validated._sections()
     *by_turbine, quality, figures, tables = watched._sections()
     sections = [
@@ -140,12 +128,13 @@ def _size_battery(
     power: pd.Series, mast: pd.DataFrame, meter: pd.DataFrame, seed: int
 ) -> tuple[GridStudy, Verdict]:
     """The study of the farm as planned, and its answer beside the meter's and the true one."""
-    settings: dict[str, Any] = {"compliance": _COMPLIANCE, "n_samples": 3, "random_state": seed}
+    settings: dict[str, Any] = {"compliance": _COMPLIANCE, "random_state": seed}
     farm = sw.PlannedFarm(power_curve=_DATA_SHEET, n_turbines=_N_TURBINES, rotor_diameter=80)
-    planned = study_grid(mast, _RAMP_LIMIT, model=farm.fit(mast), **settings)
+    planned = study_grid(mast, _RAMP_LIMIT, model=farm.fit(mast), n_samples=_N_PATHS, **settings)
     with collect_warnings():  # The verdict says what is assumed.
         downscaler = sw.PowerDownscaler(n_turbines=_N_TURBINES).fit(meter)
-    metered = study_grid(meter, _RAMP_LIMIT, model=downscaler, **settings).storage
+    drawn = sw.sample_chunks(downscaler, meter, _N_PATHS, random_state=seed)
+    metered = sw.grid.size_storage(drawn, _RAMP_LIMIT, compliance=_COMPLIANCE)
     true = sw.grid.size_storage(power, _RAMP_LIMIT, compliance=_COMPLIANCE)
     sizes = {
         "From the farm's ten-minute power and its standard deviation, without wind": metered,
@@ -172,14 +161,11 @@ def _windiest_start(farm: pd.DataFrame) -> pd.Timestamp:
 
 def _tell(folder: Path, verdicts: list[Verdict]) -> None:
     for verdict in verdicts:
-        _terminal.say_verdict(
-            f"{verdict.topic}, on simulated data: {verdict.headline}", verdict.points
-        )
-    _terminal.say("")
-    _terminal.say_table(
-        ["Wrote", ""], [[f"{folder / name}", use] for name, use in _FILES.items()], 2
-    )
+        _terminal.say(*verdict_lines(verdict, f"{verdict.topic}, on simulated data: "))
+    files = [[f"{folder / name}", use] for name, use in _FILES.items()]
     _terminal.say(
+        "",
+        *Table("", ["Wrote", ""], files, n_text=2).lines(),
         "",
         f"To try next, in {folder}:",
         "  skwindlangevin synthesize model.joblib wind_10min.csv -o paths.csv --paths 3",

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from enum import IntEnum
 from typing import Any
 
-from ..exceptions import FileError, SkwindlangevinError, SkwindlangevinWarning
+from ..exceptions import FileError, ParameterError, SkwindlangevinError, SkwindlangevinWarning
 
 _SAME_NAME = """chunk_rows cut_out decimal dt encoding false_alarm_rate height
     learned_turbulence match_stationary model normal_status per_turbine rated_power stops timezone
@@ -70,8 +70,19 @@ def about(subject: object) -> Iterator[None]:
     except (CommandError, FileError):
         raise
     except ValueError as error:
-        name = "" if str(error).startswith(f"{subject}") else f"{subject}: "
+        name = "" if getattr(error, "_subject", None) else f"{subject}: "
         raise CommandError(name + with_flags(error)) from error
+
+
+@contextmanager
+def wrong_options(*parameters: str) -> Iterator[None]:
+    """Make the library's refusal of these parameters, or of any, a mistake in the command."""
+    try:
+        yield
+    except ParameterError as error:
+        if parameters and error.parameter not in parameters:
+            raise
+        raise UsageError(with_flags(error)) from None
 
 
 def explain(error: Exception) -> tuple[str, Status]:

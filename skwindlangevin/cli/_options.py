@@ -5,13 +5,15 @@
 import functools
 import inspect
 import logging
+import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields, is_dataclass
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated, Any
 
-from typer import BadParameter, Option
+from typer import Argument, BadParameter, Option
 
 import skwindlangevin as sw
 
@@ -20,6 +22,16 @@ from ._failure import UsageError
 
 Texts = list[str] | None
 SEED = Option(metavar="N", min=0, max=2**32 - 1, help="The same seed gives the same result.")
+Data = Annotated[list[Path], Argument(metavar="DATA...", help="Files or folders of SCADA data.")]
+KeepAbnormal = Annotated[bool, Option("--keep-abnormal", help="Keep times of stopped turbines.")]
+ReportFile = Annotated[
+    Path | None, Option("--output", "-o", metavar="FILE", help="The report, an .html file.")
+]
+
+
+def out_option(text: str, metavar: str = "FILE") -> Any:
+    """The option ``-o``."""
+    return Option("--output", "-o", metavar=metavar, help=text)
 
 
 def _option(metavar: str | None, text: str, *flags: str, default: Any = None, **more: Any) -> Any:
@@ -61,7 +73,7 @@ class Reading:
     )
 
     def keywords(self) -> dict[str, Any]:
-        """The arguments of ``read_scada``."""
+        """The arguments of ``read_scada`` and ``aggregate_farm``."""
         columns: dict[str, Any] = {}
         for role, name in _pairs("--column", self.column):
             # A second time column is the time of day, after the date.
@@ -78,6 +90,8 @@ class Reading:
             "encoding": self.encoding,
             "drop_frozen": not self.keep_frozen,
             "height": self.height,
+            "turbines": self.turbine or None,
+            "wind_correlation": self.wind_correlation,
         }
 
 
@@ -95,6 +109,10 @@ class Cleaning:
 
     normal_status: Texts = _option("VALUE", "A status that means normal operation. Repeatable.")
     stops: str | None = _option("FILE", "A list of stops, or a log of statuses, to leave out.")
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments of ``aggregate_farm``."""
+        return {"normal_status": self.normal_status or None, "stops": self.stops}
 
 
 @dataclass(frozen=True)
@@ -179,15 +197,8 @@ class Recipe:
 
     def keywords(self) -> dict[str, Any]:
         """The arguments of ``fit_pipeline``."""
-        names = (
-            "rated_power",
-            "wind_bin",
-            "match_stationary",
-            "cut_out",
-            "restart_speed",
-            "storm_ramp_time",
-        )
-        params = {name: value for name in names if (value := getattr(self, name))}
+        names = "rated_power wind_bin match_stationary cut_out restart_speed storm_ramp_time"
+        params = {name: value for name in names.split() if (value := getattr(self, name))}
         if self.two_parameter:
             params["form"] = "two_parameter"
         kind = Kind("parametric") if self.two_parameter or self.match_stationary else self.model
@@ -221,6 +232,11 @@ class Planning:
                 params["wake_loss"] = float(text.removesuffix("%")) / (100 if "%" in text else 1)
         return params
 
+    def files(self) -> list[Path]:
+        """The layout and the table of wake losses, which are inputs too."""
+        named = self.layout, self.params()["wake_loss"]
+        return [Path(name) for name in named if isinstance(name, str)]
+
 
 @dataclass(frozen=True)
 class Downscaling:
@@ -229,7 +245,7 @@ class Downscaling:
     learn_from: Texts = _option("FILE", "Its power at 1 to 10 s, if there is some. Repeatable.")
     n_turbines: int | None = _option("N", "[default: counted, or assumed]", "--turbines", min=1)
     rated_power: float | None = _positive("KW", "Rated power.  [default: estimated]")
-    turbulence_intensity: float | None = _positive("SHARE", "For means alone.  [default: 0.065]")
+    turbulence_intensity: float | None = _positive("SHARE", "The site's, for means alone.")
     step: float | None = _positive("SECONDS", "Of the output.  [default: 1, or as learned]")
 
     def params(self) -> dict[str, Any]:
@@ -250,19 +266,21 @@ class Drawing:
     seed: int | None = field(default=None, metadata={"option": SEED})
     learned_turbulence: bool = _switch("--learned-turbulence", "Ignore the file's turbulence.")
 
+    def keywords(self) -> dict[str, Any]:
+        """The arguments of ``write_power`` and ``study_grid``. Without a seed, one is drawn."""
+        return {
+            "n_samples": self.paths,
+            "random_state": secrets.randbelow(2**32) if self.seed is None else self.seed,
+            "learned_turbulence": self.learned_turbulence,
+        }
+
 
 @dataclass(frozen=True)
-class Studying:
+class Studying(Drawing):
     """The paths that a grid study draws from a model."""
 
     paths: int = _option("N", "With a model: paths to draw.", default=10, min=1, max=10_000)
     seed: int = field(default=0, metadata={"option": SEED})
-    learned_turbulence: bool = _switch("--learned-turbulence", "Ignore the file's turbulence.")
-
-    def keywords(self) -> dict[str, Any]:
-        """The arguments of ``study_grid``."""
-        turbulence = {"learned_turbulence": self.learned_turbulence}
-        return {"n_samples": self.paths, "random_state": self.seed} | turbulence
 
 
 @dataclass(frozen=True)
@@ -280,17 +298,14 @@ class GridRules:
     schedule: str = _option("TIME", "The period of the reserve's schedule.", default="15min")
     probability: float = _option("SHARE", "That the reserve is not enough.", default=0.01)
 
-    def limit(self) -> Any:
-        """The ``ramp_limit`` of ``study_grid``."""
+    def keywords(self) -> dict[str, Any]:
+        """The arguments of ``study_grid``."""
         up, down = self.ramp_up or self.ramp_limit, self.ramp_down or self.ramp_limit
         if not (up or down):
             raise UsageError("Give the limit, as in --ramp-limit 10% or --ramp-limit 2400 (kW).")
-        return up if up == down else (up, down)
-
-    def keywords(self) -> dict[str, Any]:
-        """Its other arguments."""
         names = ("window", "rated_power", "compliance", "efficiency", "curtail", "probability")
-        return {name: getattr(self, name) for name in names} | {"period": self.schedule}
+        renamed = {"ramp_limit": up if up == down else (up, down), "period": self.schedule}
+        return {name: getattr(self, name) for name in names} | renamed
 
 
 def with_groups(command: Callable[..., int]) -> Callable[..., int]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from .._core.words import aligned, visible
+from .._core.words import visible
 from ._failure import with_flags
 
 _LONGEST_MESSAGE = 900
@@ -21,14 +21,9 @@ def say(*lines: str) -> None:
         _print(line, sys.stdout)
 
 
-def say_verdict(headline: str, points: Sequence[str]) -> None:
-    """Print a verdict and its reasons."""
-    say("", headline, *(f"  - {point}" for point in points))
-
-
-def say_table(header: Sequence[str], rows: Sequence[Sequence[str]], n_text: int = 1) -> None:
-    """Print aligned columns, the first ``n_text`` to the left."""
-    say(*(f"  {line}".rstrip() for line in aligned([header, *rows], n_text)))
+def say_facts(title: str, facts: Sequence[tuple[str, str]]) -> None:
+    """Print labels and their values under a title."""
+    say(title, *(f"  {label}: {value}" for label, value in facts))
 
 
 def warning(message: object) -> None:

@@ -2,29 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 from .._core import words
 from .._core.time_axis import HOURS_PER_YEAR
 from ..grid import RampCompliance, Reserve, StorageSize
+from . import _tuning
+from ._facts import DYNAMICS, Dynamics, Facts
 from ._page import Chart, Report, Section, Table, Tone, Verdict
-from ._quality import Facts
-
-Dynamics = Literal["given", "learned", "scaled", "assumed", "unknown"]
-
-#: Under this many hours, and this share of a year's weather, a study is called short. By judgement.
-_FEWEST_HOURS, _SHORT_WEATHER = 24.0, 0.9 * HOURS_PER_YEAR
-
-_DYNAMICS = {
-    "given": "The dynamics are those of the power as it was given, neither learned nor assumed "
-    "here. If that power was synthesised, they are its model's.",
-    "learned": "The dynamics were learned from high-frequency power.",
-    "scaled": "The dynamics were assumed, and scaled to the logged standard deviation of power.",
-    "assumed": "The dynamics were assumed, not learned from this plant's high-frequency power, so "
-    "take the sizes as a first estimate.",
-    "unknown": "The model does not say whether its dynamics were learned or assumed. Validate it "
-    "on high-frequency power before relying on the sizes.",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +28,7 @@ class GridStudy(Report):
     efficiency, curtail
         As given.
     known_bias : str
-        How sizes from this kind of synthetic power have missed the true ones, if they have.
+        What may bias the sizes, and what to give instead; empty if nothing was assumed.
     facts, warnings, subtitle
         What the report says about the data and the model.
     """
@@ -64,6 +48,10 @@ class GridStudy(Report):
     def verdict(self) -> Verdict:
         """The storage that is needed. Its tone is good if none is, and unknown under a day."""
         return _verdict(self)
+
+    def _lines(self) -> list[str]:
+        sizes = _curve_table(self.storage)
+        return [*super()._lines(), *(sizes.lines() if len(sizes.rows) > 1 else [])]
 
     def _sections(self) -> list[Section]:
         return [
@@ -99,15 +87,15 @@ def _verdict(study: GridStudy) -> Verdict:
             f"{words.power(reserve.up)} upward and {words.power(reserve.down)} downward is each "
             f"exceeded {_exact(reserve.probability)} of the time."
         )
-    points += [f"{_DYNAMICS[study.dynamics]} {study.known_bias}".strip(), _rarest(study)]
-    if (hours := ramps.by_path["hours"].max()) < _SHORT_WEATHER:
+    points.append(f"The dynamics were {DYNAMICS[study.dynamics]}. {study.known_bias}".strip())
+    points.append(_rarest(study))
+    if (hours := ramps.by_path["hours"].max()) < _tuning.SHORT_YEAR * HOURS_PER_YEAR:
         points.append(
             f"The weather of {words.duration(3600 * hours)} stands for the whole year. Other "
             "seasons and storms may need more."
         )
-    return Verdict(
-        "unknown" if hours < _FEWEST_HOURS else tone, headline, points, numbers, "Answer"
-    )
+    tone = "unknown" if hours < _tuning.FEWEST_HOURS else tone
+    return Verdict(tone, headline, points, numbers, "Answer")
 
 
 def _limit(ramps: RampCompliance) -> str:
@@ -175,18 +163,20 @@ def _rarest(study: GridStudy) -> str:
 
 
 def _storage_section(study: GridStudy) -> Section:
-    from ..plotting import DispatchDisplay, StorageDisplay  # matplotlib is slow to import.
+    # matplotlib is slow to import.
+    from ..plotting import ComplianceDisplay, DispatchDisplay, StorageDisplay
 
     size, charts = study.storage, []
     if size.curve["share_over"].any():
         caption = "Smaller and larger storages of the same duration."
         charts.append(Chart("Compliance against size", caption, StorageDisplay(size).plot))
-    charts.append(_ramp_chart(study.ramps))
+    caption = "How often the power rises and falls by more than each amount, without storage."
+    charts.append(Chart("Ramps against the limit", caption, ComplianceDisplay(study.ramps).plot))
     if len(size.event):
         caption = "The sized storage, around the moment that would need most energy."
         draw = DispatchDisplay(size.event).plot
         charts.append(Chart("The hardest event", caption, draw, wide=True, height=1.45))
-    tables = [curve_table(size)] if len(size.curve) > 1 else []
+    tables = [_curve_table(size)] if len(size.curve) > 1 else []
     if tables and len(size.by_path.dropna()) > 1:
         quantiles = size.by_path.quantile([0, 0.5, 1]).set_axis(["Least", "Median", "Most"])
         rows = [
@@ -205,7 +195,7 @@ def _storage_section(study: GridStudy) -> Section:
     return Section("Storage", text, notices=study.warnings, charts=charts, tables=tables)
 
 
-def curve_table(size: StorageSize) -> Table:
+def _curve_table(size: StorageSize) -> Table:
     """Compliance against size."""
     rows = [
         [
@@ -217,13 +207,6 @@ def curve_table(size: StorageSize) -> Table:
         for power, energy, _, over in size.curve.itertuples(index=False)
     ]
     return Table("Sizes", ["Storage", "Power", "Energy", "Time over the limit"], rows)
-
-
-def _ramp_chart(ramps: RampCompliance) -> Chart:
-    from ..plotting import ComplianceDisplay
-
-    caption = "How often the power rises and falls by more than each amount, without storage."
-    return Chart("Ramps against the limit", caption, ComplianceDisplay(ramps).plot)
 
 
 def _ramp_section(ramps: RampCompliance) -> Section:

@@ -1,19 +1,21 @@
 """Inspection: how files were read, as tables and as text."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._core import words
+from ._facts import removal
+from ._page import Report, Section, Table, Verdict
 
-#: Turbines and candidates that the text lists.
+#: Rows that a table lists.
 _MOST_LINES = 30
 
 
-@dataclass(frozen=True, eq=False)
-class Inspection:
+@dataclass(frozen=True, eq=False, repr=False)
+class Inspection(Report):
     """How files were read, as :func:`inspect_files` returns it. It prints as the command does.
 
     Attributes
@@ -40,30 +42,50 @@ class Inspection:
         The warnings that were issued.
     """
 
+    title = "Inspection"
+
     name: str
-    table: pd.DataFrame = field(repr=False)
+    table: pd.DataFrame
     columns: pd.DataFrame
     passed_over: pd.DataFrame
     removed: pd.DataFrame
     turbines: pd.DataFrame
     aggregation: dict[str, Any] | None
-    warnings: list[str]
+
+    @property
+    def verdict(self) -> Verdict:
+        """What the files hold. Its tone is fair if there were warnings, and otherwise good."""
+        headline = f"{self.name} was read with {words.count(len(self.warnings), 'warning')}."
+        return Verdict("fair" if self.warnings else "good", headline, self._overview())
 
     def __repr__(self) -> str:
-        parts = {
-            self.name: self._overview(),
-            "Chosen": _chosen(self.columns),
-            "Passed over": _first(
-                [f"{r.column!r} as {r.role}: it {r.reason}" for r in self.passed_over.itertuples()]
-            ),
-            "Values": _values(self.columns),
-            "Turbines": _turbines(self.turbines),
-            "Removed": [_removal(*row) for row in self.removed.to_numpy()] or ["Nothing"],
-            "Left out of a fit": self._left_out(),
-            "Notes": self.table.attrs["reading"]["notes"],
-        }
-        blocks = ([title, *(f"  {line}" for line in lines)] for title, lines in parts.items())
-        return "\n\n".join("\n".join(map(words.visible, block)) for block in blocks if block[1:])
+        return "\n".join(self._lines())
+
+    def _lines(self) -> list[str]:
+        lines = [self.name, *(f"  {line}" for line in self._overview())]
+        for table in self._tables():
+            lines += ["", table.title, *table.lines()]
+        return list(map(words.visible, lines))
+
+    def _sections(self) -> list[Section]:
+        return [Section("How it was read", notices=self.warnings, tables=self._tables())]
+
+    def _tables(self) -> list[Table]:
+        passed = [f"{r.column!r} as {r.role}: it {r.reason}" for r in self.passed_over.itertuples()]
+        removed = [
+            removal(column, reason, count) + (f", such as {example!r}" if example else "")
+            for column, reason, count, example in self.removed.to_numpy()
+        ]
+        tables = [
+            _chosen(self.columns),
+            _listing("Passed over", passed),
+            _values(self.columns),
+            _turbines(self.turbines),
+            _listing("Removed", removed or ["Nothing"]),
+            _listing("Left out of a fit", self._left_out()),
+            _listing("Notes", self.table.attrs["reading"]["notes"]),
+        ]
+        return [table for table in tables if table.rows]
 
     def _overview(self) -> list[str]:
         reading, index = self.table.attrs["reading"], self.table.index
@@ -97,16 +119,16 @@ class Inspection:
         return lines or ["Nothing"]
 
 
-def _chosen(columns: pd.DataFrame) -> list[str]:
+def _chosen(columns: pd.DataFrame) -> Table:
     rows = []
     for role, name, unit, reason in columns[["column", "unit", "reason"]].itertuples():
         if name or reason:
             source = f"{name!r}{f' in {unit}' if unit else ''}" if name else ""
             rows.append([role, source, reason])
-    return words.aligned(rows, n_text=3)
+    return Table("Chosen", [""] * 3, rows, n_text=3)
 
 
-def _values(columns: pd.DataFrame) -> list[str]:
+def _values(columns: pd.DataFrame) -> Table:
     rows = [
         [
             str(role),
@@ -116,24 +138,23 @@ def _values(columns: pd.DataFrame) -> list[str]:
         ]
         for role, row in columns.dropna(subset="missing").iterrows()
     ]
-    return words.aligned([["", "Unit", "Least", "Mean", "Highest", "Missing"], *rows], n_text=2)
+    return Table("Values", ["", "Unit", "Least", "Mean", "Highest", "Missing"], rows, n_text=2)
 
 
-def _turbines(turbines: pd.DataFrame) -> list[str]:
+def _turbines(turbines: pd.DataFrame) -> Table:
     header = ["", "Rows", "Mean wind (m/s)", "Mean power (kW)", "Highest (kW)"]
     rows = [
         [str(name), f"{count:,}", *map(words.number, np.array(means, dtype=float))]
         for name, count, *means in turbines.itertuples()
     ]
-    return _first(words.aligned([header, *rows])) if rows else []
+    return Table("Turbines", header, _first(rows))
 
 
-def _removal(column: str, reason: str, count: int, example: str) -> str:
-    what = words.count(count, "row") if column == "rows" else words.count(count, "value")
-    what += "" if column == "rows" else f" of {column}"
-    return f"{what}: {reason}" + (f", such as {example!r}" if example else "")
+def _listing(title: str, lines: list[str]) -> Table:
+    return Table(title, [""], _first([[line] for line in lines]))
 
 
-def _first(lines: list[str]) -> list[str]:
-    rest = len(lines) - _MOST_LINES
-    return lines if rest < 2 else [*lines[:_MOST_LINES], f"and {rest:,} more"]
+def _first(rows: list[list[str]]) -> list[list[str]]:
+    if (rest := len(rows) - _MOST_LINES) < 2:
+        return rows
+    return [*rows[:_MOST_LINES], [f"and {rest:,} more", *[""] * (len(rows[0]) - 1)]]

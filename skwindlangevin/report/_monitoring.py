@@ -10,9 +10,17 @@ import pandas as pd
 
 from .._core import words
 from .._core.record import end_to_end
-from ._page import Chart, Report, Section, Table, Verdict, csv_text, written
-from ._quality import FILE_FACTS, Facts, quality_section
-from ._turbines import TurbineFindings, faults_in, joined, turbine_sections, turbine_verdict
+from . import _tuning
+from ._facts import FILE_FACTS, Facts
+from ._page import Chart, Report, Section, Table, Tone, Verdict, csv_text, verdict_lines, written
+from ._turbines import (
+    TurbineFindings,
+    faults_in,
+    joined,
+    turbine_lines,
+    turbine_sections,
+    turbine_verdict,
+)
 
 #: Plants whose data the report describes one by one.
 _MOST_DESCRIBED = 6
@@ -196,7 +204,19 @@ class MonitoringResult(Report):
     def _verdicts(self) -> list[Verdict]:
         if not self.turbines:
             return [self.verdict]
-        return [turbine_verdict(self.turbines), replace(self.verdict, topic="Hour by hour")]
+        return [
+            turbine_verdict(self.turbines),
+            replace(self.verdict, topic="Hour by hour"),
+        ]
+
+    def _lines(self) -> list[str]:
+        lines = turbine_lines(self.turbines) if self.turbines else []
+        lines += verdict_lines(self.verdict, "Hour by hour: " if self.turbines else "")
+        if len(self.events):
+            lines += _events_table(self.events).lines()
+        if self.n_new is not None:
+            lines += ["", f"New since the last run: {self.n_new or 'nothing'}."]
+        return lines
 
     def _sections(self) -> list[Section]:
         n_plants = len(self.plants)
@@ -204,7 +224,7 @@ class MonitoringResult(Report):
         worst = f"The {_MOST_CHARTS} {self.by}s that lost most." if n_plants > _MOST_CHARTS else ""
         return [
             *(turbine_sections(self.turbines) if self.turbines else []),
-            quality_section(_facts(self), self.warnings, first),
+            Section("Data quality", first, dict(_facts(self)), self.warnings),
             Section("Figures", worst, charts=_charts(self)),
             Section("Tables", tables=_tables(self)),
         ]
@@ -268,21 +288,22 @@ def _verdict(result: MonitoringResult) -> Verdict:
     points += gaps
     coverage = (words.percent(share, 0), "of the windows could be judged")
     if events.empty:
-        low = period_p < 0.05
+        low = period_p < _tuning.SIGNIFICANCE
+        partial = share < _tuning.LEAST_JUDGED or gaps
         headline = "No under-performance was found."
         if low:
             headline = "No single event stands out, but power was low over the period as a whole."
-        elif share < 0.5 or gaps:
+        elif partial:
             headline = "No under-performance was found in the part that could be judged."
-        sure = not low and share >= 0.5 and not gaps
-        return Verdict("good" if sure else "fair", headline, points, [("0", "events"), coverage])
+        tone: Tone = "fair" if low or partial else "good"
+        return Verdict(tone, headline, points, [("0", "events"), coverage])
     lost, worst = events["energy_lost"].sum(), events.loc[events["energy_lost"].idxmax()]
     # Every window is a test, so a long and healthy period has a few weak events. The bound is
     # that at which one window makes its period significant.
-    strong = int((2 * events["p_value"] * judged < 0.05).sum())
+    strong = int((2 * events["p_value"] * judged < _tuning.SIGNIFICANCE).sum())
     if 0 < strong < len(events):
         points.insert(0, f"Chance cannot explain {strong:,} of the events; the others are weak.")
-    clear = strong or period_p < 0.05
+    clear = strong or period_p < _tuning.SIGNIFICANCE
     count = words.count(len(events), "event")
     headline = f"Under-performance: {count}, with about {words.energy(lost)} lost."
     if not clear:
@@ -295,8 +316,7 @@ def _verdict(result: MonitoringResult) -> Verdict:
     return Verdict("bad" if clear else "fair", headline, [_describe(worst), *points], numbers)
 
 
-def event_rows(events: pd.DataFrame) -> tuple[list[str], list[list[str]], int]:
-    """The header, the rows, and how many columns are text."""
+def _events_table(events: pd.DataFrame, note: str = "") -> Table:
     owners = [name for name in ("farm", "turbine") if name in events]
     zone = getattr(events["start"].dtype, "tz", None)
     header = ["Start" if zone is None else f"Start ({zone})", "End", "Kind"]
@@ -313,7 +333,7 @@ def event_rows(events: pd.DataFrame) -> tuple[list[str], list[list[str]], int]:
         for event in events.to_dict("records")
     ]
     header += [*map(str.capitalize, owners), "Deficit", "Lost", "p-value"]
-    return header, rows, 3 + len(owners)
+    return Table("Events", header, rows, note, 3 + len(owners))
 
 
 def _charts(result: MonitoringResult) -> list[Chart]:
@@ -354,8 +374,8 @@ def _tables(result: MonitoringResult) -> list[Table]:
         note = "The deficit is a share of the expected energy. A small p-value is strong evidence."
         if len(events) > _MOST_EVENTS:
             note += f" These are the {_MOST_EVENTS} largest of {len(events):,} events."
-        header, rows, n_text = event_rows(events.nlargest(_MOST_EVENTS, "energy_lost").sort_index())
-        tables.append(Table("Events", header, rows, note, n_text))
+        largest = events.nlargest(_MOST_EVENTS, "energy_lost").sort_index()
+        tables.append(_events_table(largest, note))
     if by:
         header = [by.capitalize(), "Events", "Lost", "Windows judged", "p-value of the period"]
         rows = [
@@ -406,7 +426,7 @@ def _whole_period(comparison: Any) -> str:
     p_value = words.p_value(comparison.p_value)
     p_value = p_value if p_value.startswith("<") else f"= {p_value}"
     side = "below" if comparison.deficit > 0 else "above"
-    low = comparison.p_value < 0.05
+    low = comparison.p_value < _tuning.SIGNIFICANCE
     offset = ", as other times make up for it" if low and side == "above" else ""
     opening, where = "The", ""
     if low and isinstance(comparison.worst_start, pd.Timestamp):

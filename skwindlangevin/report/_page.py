@@ -13,10 +13,10 @@ from typing import Any, ClassVar, Literal
 
 import pandas as pd
 
-from .. import __version__
 from .._core.errors import collect_warnings
 from .._core.files import write_text
-from .._core.words import visible
+from .._core.words import aligned, visible
+from .._version import __version__
 
 Tone = Literal["good", "fair", "bad", "unknown"]
 
@@ -60,6 +60,11 @@ class Table:
     rows: Sequence[Sequence[str]]
     note: str = ""
     n_text: int = 1
+
+    def lines(self) -> list[str]:
+        """The cells as indented columns of text."""
+        cells = [self.header, *self.rows] if any(self.header) else self.rows
+        return [f"  {line}".rstrip() for line in aligned(cells, self.n_text)]
 
 
 @dataclass(frozen=True)
@@ -107,6 +112,10 @@ class Report(ABC):
         """What the page opens with."""
         return [self.verdict]
 
+    def _lines(self) -> list[str]:
+        """What a command prints: the verdict, and the table that matters most."""
+        return verdict_lines(self.verdict)
+
     def to_html(self, path: str | Path | None = None) -> str:
         """Return the report as one self-contained page, and write it to ``path`` if given."""
         return written(render(self.title, self.subtitle, self._verdicts(), self._sections()), path)
@@ -120,6 +129,11 @@ class Report(ABC):
 
     def __repr__(self) -> str:
         return "\n  - ".join(map(visible, [self.verdict.headline, *self.verdict.points]))
+
+
+def verdict_lines(verdict: Verdict, opening: str = "") -> list[str]:
+    """A verdict and its reasons as text, after an empty line."""
+    return ["", opening + verdict.headline, *(f"  - {point}" for point in verdict.points)]
 
 
 def written(text: str, path: str | Path | None) -> str:
@@ -201,12 +215,12 @@ def _png(chart: Chart, size: tuple[float, float]) -> str:
             # A legend of one long row would push the axes out of a narrow figure.
             legend = ax.get_legend()
             if legend and legend.get_window_extent().width > 0.8 * figure.bbox.width:
-                lift_legend(ax, 3)
+                legend_above(ax, 3)
         figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
-def lift_legend(ax: Any, n_columns: int) -> None:
+def legend_above(ax: Any, n_columns: int) -> None:
     """Move the legend above the axes, where it hides nothing."""
     from ..plotting._style import add_legend
 

@@ -9,10 +9,11 @@ import pandas as pd
 
 from .._core import words
 from .._core.record import end_to_end
-from ._page import Chart, Section, Table, Verdict
+from . import _tuning
+from ._page import Chart, Report, Section, Table, Verdict, verdict_lines
 
-#: Findings that get a plot, and a row. The files have all.
-MOST_PLOTS, _MOST_ROWS = 40, 200
+#: Findings that get a plot, a row on the page, and a line on the terminal. The files have all.
+MOST_PLOTS, _MOST_ROWS, _MOST_LINES = 40, 200, 15
 #: Farms that get a ranking and a map.
 _MOST_FARMS = 6
 _SENSORS = ("anemometer", "vane", "thermometer")
@@ -28,8 +29,8 @@ _CAPTIONS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class TurbineFindings:
+@dataclass(frozen=True, eq=False, repr=False)
+class TurbineFindings(Report):
     """What a ``TurbineLossDetector`` found in one farm.
 
     Attributes
@@ -41,11 +42,21 @@ class TurbineFindings:
         What limits these results.
     """
 
+    title = "Turbine losses"
+
     summary: pd.DataFrame
     findings: pd.DataFrame
     daily_deficits: pd.DataFrame
     notes: Sequence[str] = ()
-    _periods: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    _periods: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def verdict(self) -> Verdict:
+        """Which turbine lost most, and what needs a look."""
+        return turbine_verdict({"": self})
+
+    def _sections(self) -> list[Section]:
+        return turbine_sections({"": self})
 
 
 def joined(farms: dict[str, TurbineFindings], table: str) -> pd.DataFrame:
@@ -81,13 +92,13 @@ def turbine_verdict(farms: dict[str, TurbineFindings]) -> Verdict:
     faults, lost = by_importance(faults_in(findings)), summary["energy_lost"].sum()
     names = pd.Series([_name(row) for row in summary.reset_index().to_dict("records")])
     blind = names[summary["p_value"].isna().to_numpy()].tolist()
-    points = [describe(found) for found in faults.head(3).to_dict("records")]
+    points = [_describe(found) for found in faults.head(3).to_dict("records")]
     if (curtailed := summary["energy_curtailed"].sum()) > 0:
         points.append(f"Curtailment took {words.energy(curtailed)}, which is not counted as lost.")
     if (unclear := summary["energy_unclear"].sum()) > 0:
         points.append(f"Another {words.energy(unclear)} may be lost, but the data cannot decide.")
     # Bonferroni, since each turbine is tested by itself.
-    if (faults["p_value"] > (sure := 0.05 / len(summary))).any():
+    if (faults["p_value"] > (sure := _tuning.SIGNIFICANCE / len(summary))).any():
         points.append(
             f"Among {len(summary):,} turbines, a finding with a p-value above {sure:.1g} may be "
             "chance. Watch whether it lasts."
@@ -113,12 +124,23 @@ def turbine_verdict(farms: dict[str, TurbineFindings]) -> Verdict:
         most = words.energy(summary["energy_lost"].iloc[worst])
         days = pd.concat([farm.daily_deficits.index.to_series() for farm in farms.values()])
         headline = f"{count}. Turbine {names[worst]} lost most since {days.min():%Y-%m-%d}: {most}."
-    # Brief stops are part of any month.
-    serious = lost > 0.01 * summary["energy"].sum() or faults["cause"].isin(["loss", "cap"]).any()
+    much = lost > _tuning.SERIOUS_LOSS * summary["energy"].sum()
+    serious = much or faults["cause"].isin(["loss", "cap"]).any()
     return Verdict("bad" if serious else "fair", headline, points, numbers, topic)
 
 
-def describe(found: dict[str, Any]) -> str:
+def turbine_lines(farms: dict[str, TurbineFindings]) -> list[str]:
+    """The verdict and the first findings as text."""
+    findings = by_importance(joined(farms, "findings"))
+    lines = verdict_lines(turbine_verdict(farms))
+    if len(findings):
+        lines += _findings_table(findings.head(_MOST_LINES)).lines()
+    if len(findings) > _MOST_LINES:
+        lines.append(f"  and {len(findings) - _MOST_LINES:,} more, which --findings writes.")
+    return lines
+
+
+def _describe(found: dict[str, Any]) -> str:
     """One finding in a sentence."""
     cause, start = found["cause"], words.stamp(found["start"])
     when = f"since {start}" if found["ongoing"] else f"from {start} to {words.stamp(found['end'])}"
@@ -136,8 +158,7 @@ def describe(found: dict[str, Any]) -> str:
     return f"Turbine {_name(found)} {what} {when}{cost}.{icing}"
 
 
-def finding_rows(findings: pd.DataFrame) -> tuple[list[str], list[list[str]], int]:
-    """The header, the rows, and how many columns are text."""
+def _findings_table(findings: pd.DataFrame) -> Table:
     status = ["status"] if "status" in findings else []
     zone = getattr(findings["start"].dtype, "tz", None)
     header = [*map(str.capitalize, status), "Turbine", "Cause"]
@@ -155,11 +176,10 @@ def finding_rows(findings: pd.DataFrame) -> tuple[list[str], list[list[str]], in
         ]
         for found in findings.to_dict("records")
     ]
-    return [*header, "Deficit", "Lost", "p-value"], rows, len(header)
+    return Table("Findings", [*header, "Deficit", "Lost", "p-value"], rows, n_text=len(header))
 
 
-def ranking_rows(summary: pd.DataFrame) -> tuple[list[str], list[list[str]], int]:
-    """The same for the turbines, those that lost most first."""
+def _ranking_table(summary: pd.DataFrame) -> Table:
     ranked = summary.sort_values(["energy_lost", "deficit"], ascending=False, kind="stable")
     parts = ("energy_lost", "energy_lost_running", "energy_lost_capped", "energy_lost_stopped")
     rows = [
@@ -176,7 +196,8 @@ def ranking_rows(summary: pd.DataFrame) -> tuple[list[str], list[list[str]], int
         for row in ranked.reset_index().to_dict("records")
     ]
     header = ["Turbine", "While running", "Lost", "Running", "Capped", "Stopped", "Deficit"]
-    return [*header, "95 % interval", "p-value"], rows, 2
+    note = "The deficit, its interval and the p-value judge a turbine only while it runs freely."
+    return Table("Turbines by energy lost", [*header, "95 % interval", "p-value"], rows, note, 2)
 
 
 def turbine_sections(farms: dict[str, TurbineFindings]) -> list[Section]:
@@ -196,9 +217,7 @@ def turbine_sections(farms: dict[str, TurbineFindings]) -> list[Section]:
         )
         draw = plotting.DeficitMapDisplay(farm.daily_deficits).plot
         overview.append(Chart(f"Deficit by turbine and day{of}", caption, draw, True, height))
-    header, rows, n_text = ranking_rows(joined(farms, "summary"))
-    note = "The deficit, its interval and the p-value judge a turbine only while it runs freely."
-    ranked = Table("Turbines by energy lost", header, rows, note, n_text)
+    ranked = _ranking_table(joined(farms, "summary"))
     sections = [Section("Which turbine loses", charts=overview, tables=[ranked])]
     findings = by_importance(joined(farms, "findings"))
     if findings.empty:
@@ -207,15 +226,14 @@ def turbine_sections(farms: dict[str, TurbineFindings]) -> list[Section]:
     for found in findings.head(MOST_PLOTS).to_dict("records"):
         periods = farms[found.get("farm", "")]._periods.get(found["turbine"])
         if periods is not None and found.get("status") != "withdrawn":
-            caption = f"{describe(found)} {_caption(found)}"
+            caption = f"{_describe(found)} {_caption(found)}"
             plot = plotting.FindingDisplay(periods, found).plot
             charts.append(Chart(f"{_name(found)}: {found['cause']}", caption, plot, height=0.8))
-    header, rows, n_text = finding_rows(findings.head(_MOST_ROWS))
     text = ""
     if len(findings) > MOST_PLOTS:
         text = f"Of {len(findings):,} findings, the first {MOST_PLOTS} are plotted"
         text += f" and the first {_MOST_ROWS} listed." if len(findings) > _MOST_ROWS else "."
-    listing = Table("Findings", header, rows, n_text=n_text)
+    listing = _findings_table(findings.head(_MOST_ROWS))
     return [*sections, Section("Since when, and why", text, charts=charts, tables=[listing])]
 
 

@@ -10,17 +10,9 @@ from .._core import words
 from .._core.record import step_of
 from .._core.time_axis import COARSE_STEP
 from ..statistics._alignment import MEASURED
+from . import _tuning
+from ._facts import CURVE, MODEL, REBUILT, Facts
 from ._page import Report, Section, Table, Tone, Verdict
-from ._quality import Facts, quality_section
-
-MODEL, CURVE, REBUILT = "Model", "IEC curve", "Model, 10-min wind"
-
-#: Longer ramps follow the wind under any model.
-_LONGEST_RAMP = 60.0
-#: Increments that a 1-in-1,000 ramp needs before it is more than chance.
-_FEWEST_ROWS = 20_000
-#: A test is not independent if more than this share of its data was used in fitting.
-_MOST_SEEN = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,12 +76,16 @@ class ValidationResult(Report):
         """Whether the rows are averages, which show no fast ramps."""
         return step_of(self.data) >= COARSE_STEP
 
+    def _lines(self) -> list[str]:
+        return [*super()._lines(), *_checks_table(self).lines()]
+
     def _sections(self) -> list[Section]:
         from ._validation_charts import charts_of  # matplotlib is slow to import.
 
+        charts = charts_of(self.paths, self.data["wind_speed"], self.curve, self.lags)
         return [
-            quality_section(self.facts, self.warnings),
-            Section("Figures", charts=charts_of(self)),
+            Section("Data quality", facts=dict(self.facts), notices=self.warnings),
+            Section("Figures", charts=charts),
             Section("Tables", tables=_tables(self)),
         ]
 
@@ -104,36 +100,42 @@ class _Check(NamedTuple):
 def _checks(result: ValidationResult) -> list[_Check]:
     """Grade each aspect that the record can show."""
     energy, error = result.statistics.loc["energy_deviation", MODEL], _error_ratio(result)
-    graded = [
-        ("energy", abs(energy), 0.02, 0.05, words.percent(energy, signed=True), "within 2 %"),
-        ("error", error, 1.05, 1.25, f"{error:.2f} × the IEC curve's", "up to 1.05 ×"),
+    checks = [
+        _check("energy", abs(energy), words.percent(energy, signed=True), "within {:.0%}"),
+        _check("error", error, f"{error:.2f} × the IEC curve's", "up to {:g} ×"),
     ]
     if result.within_periods is not None:
-        within, wanted = result.within_periods["ratio"], "within a factor 1.25"
-        graded.append(("spread within periods", _factor(within), 1.25, 2.0, _range(within), wanted))
+        checks.append(_ratio_check("spread within periods", result.within_periods["ratio"]))
     if not result.is_averaged:
-        ramps = [("usual ramps", _short(result, "increment_rms", MODEL), 1.15, 1.5)]
-        if result.paths[MEASURED][0].count() >= _FEWEST_ROWS:
+        checks.append(_ratio_check("usual ramps", _short(result, "increment_rms", MODEL)))
+        if result.paths[MEASURED][0].count() >= _tuning.FEWEST_INCREMENTS:
             both = pd.concat([_short(result, f"ramp_{way}", MODEL) for way in ("up", "down")])
-            ramps.append(("extreme ramps", both, 1.3, 2.0))
+            checks.append(_ratio_check("extreme ramps", both))
         if REBUILT in result.paths:
             rebuilt = _short(result, "increment_rms", REBUILT)
-            ramps.append(("ramps from ten-minute wind", rebuilt, 1.3, 2.0))
-        graded += [
-            (topic, _factor(ratios), good, fair, _range(ratios), f"within a factor {good:g}")
-            for topic, ratios, good, fair in ramps
-        ]
+            checks.append(_ratio_check("ramps from ten-minute wind", rebuilt))
         covers = f"covers {words.percent(result.coverage, 0)}"
-        graded.append(("90 % band", abs(result.coverage - 0.9), 0.05, 0.15, covers, "85 to 95 %"))
-    return [
-        _Check(topic, "good" if off <= good else "fair" if off <= fair else "poor", found, wanted)
-        for topic, off, good, fair, found, wanted in graded
-        if not math.isnan(off)
-    ]
+        checks.append(_check("90 % band", abs(result.coverage - 0.9), covers, "90 ± {:.0%}"))
+    return [check for check in checks if check]
+
+
+def _check(aspect: str, off: float, found: str, wanted: str) -> _Check | None:
+    """``wanted`` has a place for the limit of a good grade."""
+    good, fair = _tuning.GRADES[aspect]
+    grade = "good" if off <= good else "fair" if off <= fair else "poor"
+    wanted = wanted.format(good).replace("%", " %")
+    return None if math.isnan(off) else _Check(aspect, grade, found, wanted)
+
+
+def _ratio_check(aspect: str, ratios: pd.Series) -> _Check | None:
+    """By how many times the worst ratio is off, either way."""
+    factor = math.inf if ratios.min() <= 0 else max(ratios.max(), 1 / ratios.min())
+    return _check(aspect, factor, _range(ratios), "within a factor {:g}")
 
 
 def _verdict(result: ValidationResult) -> Verdict:
-    checks, table, seen = _checks(result), result.statistics, result.share_seen > _MOST_SEEN
+    checks, table = _checks(result), result.statistics
+    seen = result.share_seen > _tuning.MOST_SEEN
     poor, fair = ([c.aspect for c in checks if c.grade == grade] for grade in ("poor", "fair"))
     what = "energy and averages" if result.is_averaged else "energy and ramps"
     tone: Tone = "bad" if poor else "fair" if fair or seen else "good"
@@ -175,7 +177,7 @@ def _verdict(result: ValidationResult) -> Verdict:
     return Verdict(tone, headline, [*points, result.independence], numbers)
 
 
-def checks_table(result: ValidationResult) -> Table:
+def _checks_table(result: ValidationResult) -> Table:
     """The grades behind the verdict."""
     rows = [[c.aspect.capitalize(), c.grade.capitalize(), *c[2:]] for c in _checks(result)]
     note = "The limits are rules of thumb of this package, and no standard."
@@ -207,7 +209,7 @@ def _tables(result: ValidationResult) -> list[Table]:
         note += f" '{REBUILT}' knows only ten-minute statistics of the wind, as synthesis does."
     ramps = [*by_lag("ramp_down", "Fall in "), *by_lag("ramp_up", "Rise in ")]
     return [
-        checks_table(result),
+        _checks_table(result),
         Table("Power", header, overall, note),
         *([] if result.within_periods is None else [_within_table(result.within_periods)]),
         Table("Usual ramps (kW)", header, by_lag("increment_rms", "In "), "Root mean square."),
@@ -237,12 +239,7 @@ def _short(result: ValidationResult, statistic: str, name: str) -> pd.Series:
     """Modelled over measured, at the lags up to a minute."""
     rows = result.statistics.loc[[f"{statistic}_{lag:g}s" for lag in result.lags]]
     ratios = (rows[name] / rows[MEASURED]).set_axis(result.lags)
-    return ratios[ratios.index <= max(_LONGEST_RAMP * 1.1, ratios.index[0])]
-
-
-def _factor(ratios: pd.Series) -> float:
-    """By how many times the worst ratio is off, either way."""
-    return math.inf if ratios.min() <= 0 else max(ratios.max(), 1 / ratios.min())
+    return ratios[ratios.index <= max(_tuning.LONGEST_RAMP, ratios.index[0])]
 
 
 def _range(ratios: pd.Series) -> str:

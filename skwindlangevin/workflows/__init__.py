@@ -10,13 +10,12 @@ from ._cluster import use_cluster
 from ._fitting import fit_pipeline, fit_pipelines
 from ._fleet import FleetModels, FleetVerdicts, fit_each, monitor_each
 from ._grid import study_grid
-from ._history import History, read_history
 from ._inspection import inspect_files
 from ._monitoring import fit_detector, monitor
-from ._plant import Plant, read_plant
-from ._reading import TrainingData, read_training
+from ._plant import History, Plant, read_history, read_plant
 from ._state import MonitoringState
 from ._steps import at_model_step, with_generator
+from ._training import TrainingData, read_training
 from ._validation import validate
 from ._writing import save_model, write_power
 

@@ -102,6 +102,7 @@ def use_cluster(scheduler: Any, *, timeout: float = 10.0) -> Iterator[None]:
 def _backend(client: Any) -> Any:
     from joblib._dask import DaskDistributedBackend
 
+    # The stock backend loses a grid search when the worker that holds its data dies.
     class SelfContainedTasks(DaskDistributedBackend):
         """joblib keeps a large argument on one worker only, but leaves bound ones in the task."""
 

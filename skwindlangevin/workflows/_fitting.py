@@ -1,6 +1,5 @@
 """From files or tables to a fitted pipeline, for one plant or for each of many."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -27,13 +26,14 @@ from ..power import (
 )
 from ..synthesis._synthesizer import default_model, with_turbulence
 from ..wind import OUWindGenerator
+from . import _tuning
+from ._door import are_files
 from ._fleet import FleetModels, Outcome, gather, run_each
-from ._provenance import attach_record
-from ._reading import TrainingData, part_jobs, read_training
+from ._provenance import checksums
+from ._training import TrainingData, part_jobs, read_training
 
 _MODELS = (MemoryLangevinModel, ParametricLangevinModel, KramersMoyalEstimator, IECPowerCurve)
 _INPUTS = (*WIND_COLUMNS, "power_setpoint")
-_WIND_BINS, _POWER_BINS, _FOLDS = [0.25, 0.5, 1.0, 2.0], [0.01, 0.02, 0.04], 3
 
 
 def fit_pipeline(
@@ -71,18 +71,15 @@ def fit_pipeline(
 
     Examples
     --------
-    >>> import pathlib, tempfile
     >>> import skwindlangevin as sw
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     export = pathlib.Path(folder, "farm.parquet")
-    ...     sw.datasets.make_wind_farm(days=1, random_state=0).to_parquet(export)
-    ...     data = sw.workflows.read_training(export, chunk_rows=30_000)
-    ...     pipeline = sw.workflows.fit_pipeline(data, sw.ParametricLangevinModel())
+    >>> sw.datasets.make_wind_farm(days=1, random_state=0).to_parquet("farm.parquet")
+    >>> data = sw.workflows.read_training("farm.parquet", chunk_rows=30_000)
+    >>> pipeline = sw.workflows.fit_pipeline(data, sw.ParametricLangevinModel())
     >>> data.n_rows, len(data.farm), pipeline.training_record_["source"]
     (86400, 30000, 'farm.parquet')
     """
     _check_model(model)
-    if isinstance(data, str | os.PathLike | list | tuple):
+    if are_files(data):
         data = read_training(data)
     elif not isinstance(data, TrainingData):
         data = TrainingData.from_table(data)
@@ -101,23 +98,19 @@ def fit_pipeline(
     if data.chunks is not None:
         model = _fit_all_chunks(model, data.chunks(), means)
     rows = means if data.chunks else farm
+    storms = {key: getattr(model, key) for key in ("cut_out", "restart_speed", "storm_ramp_time")}
     with collect_warnings():
-        storms = {
-            name: getattr(model, name) for name in ("cut_out", "restart_speed", "storm_ramp_time")
-        }
-        curve = IECPowerCurve(rated_power=model.rated_power_, **storms)
-        curve.fit(rows, rows["power"])
+        curve = IECPowerCurve(rated_power=model.rated_power_, **storms).fit(rows, rows["power"])
     pipeline = make_pipeline(generator, model)
-    attach_record(
-        pipeline,
-        means,
-        curve,
-        source=data.name,
-        span=words.span(rows.index if len(rows) else farm.index),
-        step=step,
-        turbines=list(data.turbines),
-        search=scores,
-    )
+    pipeline.training_record_ = {
+        "source": data.name,
+        "span": words.span(rows.index if len(rows) else farm.index),
+        "step": step,
+        "turbines": list(data.turbines),
+        "search": scores,
+        "iec_curve": curve,
+        **checksums(pipeline, means),
+    }
     return pipeline
 
 
@@ -179,9 +172,9 @@ def _check_model(model: Any) -> None:
 
 def _search(model: Any, X: pd.DataFrame, y: pd.Series, n_jobs: int | None) -> list[dict]:
     """Give ``model`` the bins that predict later rows best; return each candidate's score."""
-    grid = {"wind_bin": _WIND_BINS}
+    grid = {"wind_bin": _tuning.WIND_BINS}
     if isinstance(model, KramersMoyalEstimator):
-        grid["power_bin"] = _POWER_BINS
+        grid["power_bin"] = _tuning.POWER_BINS
     with collect_warnings():
         # Errors that the whole record shows should come in its terms, and not in a fold's.
         clone(model).fit(X, y)
@@ -191,9 +184,9 @@ def _search(model: Any, X: pd.DataFrame, y: pd.Series, n_jobs: int | None) -> li
     scores = Parallel(n_jobs)(
         delayed(_fold_score)(clone(model).set_params(**bins), X, y, *fold)
         for bins in candidates
-        for fold in TimeSeriesSplit(_FOLDS).split(X)
+        for fold in TimeSeriesSplit(_tuning.FOLDS).split(X)
     )
-    r2 = np.reshape(scores, (-1, _FOLDS)).mean(axis=1)
+    r2 = np.reshape(scores, (-1, _tuning.FOLDS)).mean(axis=1)
     model.set_params(**candidates[np.argmax(np.nan_to_num(r2, nan=-np.inf))])
     return [bins | {"r2": score} for bins, score in zip(candidates, r2.tolist(), strict=True)]
 
@@ -217,7 +210,8 @@ def _fit_all_chunks(model: Any, chunks: Iterator[pd.DataFrame], means: pd.DataFr
     for farm in chunks:
         power = farm["power"][farm["wind_speed"].notna()]
         # A first chunk in a calm or an outage has nothing to learn from, so it waits for more.
-        if whole.__sklearn_is_fitted__() or (power.count() >= 1000 and power.max() > power.min()):
+        is_enough = power.count() >= _tuning.FEWEST_FIRST_ROWS and power.max() > power.min()
+        if whole.__sklearn_is_fitted__() or is_enough:
             rows, waiting = end_to_end([*waiting, farm]), []
             whole.partial_fit(rows[[name for name in _INPUTS if name in rows]], rows["power"])
         else:

@@ -1,6 +1,6 @@
 """The grid study: from power, or from a model and its input, to storage and reserve."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,29 +13,17 @@ from .._core.errors import distinct_messages, record_warnings, warn
 from .._core.noise import RandomState
 from .._core.parameters import check_choice, check_count, check_positive, check_share
 from .._core.paths import NO_TICK
-from .._core.time_axis import COARSE_STEP
 from ..exceptions import AssumptionWarning, DataError, DataWarning, ParameterError
 from ..grid._blocks import Power, read_power
 from ..grid._limit import limit_pair, read_limit
-from ..power import (
-    IECPowerCurve,
-    KramersMoyalEstimator,
-    MemoryLangevinModel,
-    ParametricLangevinModel,
-)
-from ..report._grid import Dynamics, GridStudy
-from ..report._quality import Facts
-from ..synthesis import PlannedFarm, PowerDownscaler, sample_chunks
+from ..report._facts import Dynamics
+from ..report._grid import GridStudy
+from ..synthesis import PowerDownscaler, sample_chunks
 from ..synthesis._other_models import model_steps
-from ._power_files import are_files, farm_power, read_power_files
-from ._provenance import record_of
-from ._reading import as_paths, short_name
-from ._records import source_of
-from ._validation import model_facts
-from ._writing import ready_to_draw
-
-#: Turbines above which a farm is nearer to the 48 than to the 12 of the storage benchmark.
-_LARGE_FARM = 24
+from ._door import are_files, open_files
+from ._provenance import dynamics_of, model_facts
+from ._records import farm_power, source_of
+from ._writing import counted, ready_to_draw
 
 
 def study_grid(
@@ -94,69 +82,9 @@ def study_grid(
     >>> study.ramps.limit_up, study.storage.share_over <= 0.001, study.dynamics
     (1200.0, True, 'given')
     """
-    # Mistakes are refused before the power is read or drawn, which may take minutes.
     last = None if model is None else model_steps(model)[-1]
-    is_estimate = rated_power is None and getattr(last, "rated_power", 0) is None
-    if rated_power is None:
-        rated_power = getattr(last, "rated_power_", None)
-    limit = checked_limit(
-        ramp_limit, rated_power=rated_power, window=window, compliance=compliance,
-        efficiency=efficiency, curtail=curtail, probability=probability, period=period,
-    )  # fmt: skip
-    _check_input(data, model, options)
-    with record_warnings() as warnings:
-        if is_estimate and _in_per_cent(ramp_limit):
-            cause = f"The limit is in per cent of {rated_power:,.0f} kW, which the model estimated."
-            remedy = "Give the nameplate's as <parameter>."
-            warn(AssumptionWarning(cause, remedy, parameter="rated_power"))
-        if model is None and are_files(data):
-            name, power = short_name(as_paths(data)), read_power_files(data, **options)
-        elif model is None:
-            name, power = source_of(data, "A table"), farm_power(data)
-        else:
-            check_count("n_samples", n_samples)
-            name = source_of(data, "A table")
-            drawer, rows, n_rows = ready_to_draw(model, data, learned_turbulence)
-            chunks = sample_chunks(
-                drawer, rows, n_samples, random_state=random_state, n_jobs=n_jobs
-            )
-            power = _reporting(chunks, n_rows, progress)
-        source = read_power(power, None)
-        read_limit(limit, window, source.step)
-        source = source.kept()
-        ramps = grid.ramp_compliance(source, limit, window=window)
-        storage = grid.size_storage(
-            source, limit, compliance=compliance, window=window, efficiency=efficiency,
-            curtail=curtail,
-        )  # fmt: skip
-        reserve = _reserve_if_possible(source, probability, period)
-    bias = "" if model is None else _known_bias(last, rows, ramps.window)
-    span = _span(source)
-    facts = {"Power": _power_facts(name, span, source, ramps, model is not None, random_state)}
-    if model is not None:
-        facts["Model"] = model_facts(model, record_of(model))
-    facts["Storage"] = [
-        ("Round trip", words.percent(efficiency, 0)),
-        ("Rises", "Curtailed" if curtail else "Stored"),
-    ]
-    return GridStudy(
-        ramps, storage, reserve, _dynamics(model), efficiency, curtail, facts, bias,
-        subtitle=f"{name}, {span}", warnings=distinct_messages(warnings),
-    )  # fmt: skip
-
-
-def checked_limit(
-    ramp_limit: Any,
-    *,
-    rated_power: float | None,
-    window: Any,
-    compliance: float,
-    efficiency: float,
-    curtail: bool,
-    probability: float,
-    period: Any,
-) -> tuple[float, float]:
-    """The greatest rise and fall in kW, once all settings of a study are checked."""
+    rating = getattr(last, "rated_power_", None) if rated_power is None else rated_power
+    # Mistakes are refused before the power is read or drawn, which may take minutes.
     check_positive("rated_power", rated_power, optional=True)
     check_share("compliance", compliance, 0.999)
     check_share("efficiency", efficiency, 0.85)
@@ -164,12 +92,70 @@ def checked_limit(
     check_choice("curtail", curtail, (False, True))
     as_seconds("window", window)
     as_seconds("period", period)
-    return limit_pair(_in_power_units(ramp_limit, rated_power))
+    limit = limit_pair(_in_power_units(ramp_limit, rating))
+    with record_warnings() as warnings:
+        is_estimate = rated_power is None and getattr(last, "rated_power", 0) is None
+        if is_estimate and "%" in str(ramp_limit):
+            cause = f"The limit is in per cent of {rating:,.0f} kW, which the model estimated."
+            remedy = "Give the nameplate's as <parameter>."
+            warn(AssumptionWarning(cause, remedy, parameter="rated_power"))
+        name, power = _open(data, model, options)
+        if model is not None:
+            check_count("n_samples", n_samples)
+            drawer, rows, n_rows = ready_to_draw(model, data, learned_turbulence)
+            chunks = sample_chunks(
+                drawer, rows, n_samples, random_state=random_state, n_jobs=n_jobs
+            )
+            power = counted(chunks, n_rows, progress)
+        source = read_power(power, None)
+        read_limit(limit, window, source.step)  # The first chunk shows if the window fits the step.
+        source = source.kept()
+        ramps = grid.ramp_compliance(source, limit, window=window)
+        storage = grid.size_storage(
+            source, limit, compliance=compliance, window=window, efficiency=efficiency,
+            curtail=curtail,
+        )  # fmt: skip
+        reserve = _reserve_if_possible(source, probability, period)
+    span, paths = _span(source), words.count(len(source.columns), "path")
+    facts = {
+        "Power": [
+            ("Source" if model is None else "Drawn under", name),
+            ("Period", f"{span}, a row every {words.duration(source.step)}"),
+            ("Judged", f"{words.number(ramps.hours)} hours in {paths}"),
+        ],
+        "Storage": [
+            ("Round trip", words.percent(efficiency, 0)),
+            ("Rises", "Curtailed" if curtail else "Stored"),
+        ],
+    }
+    dynamics: Dynamics = "given"
+    bias = ""
+    if model is not None:
+        dynamics, facts["Model"] = dynamics_of(model), model_facts(model)
+        bias = _known_bias(last, dynamics, rows)
+        if isinstance(random_state, int | np.integer):
+            facts["Power"].append(("Seed", str(random_state)))
+    return GridStudy(
+        ramps, storage, reserve, dynamics, efficiency, curtail, facts, bias,
+        subtitle=f"{name}, {span}", warnings=distinct_messages(warnings),
+    )  # fmt: skip
 
 
-def _in_per_cent(ramp_limit: Any) -> bool:
-    sides = ramp_limit if isinstance(ramp_limit, tuple | list) else [ramp_limit]
-    return any(isinstance(side, str) and "%" in side for side in sides)
+def _open(data: Any, model: Any, options: dict[str, Any]) -> tuple[str, Any]:
+    """The name of the data, and the farm's power unless that is to be drawn from a model."""
+    if are_files(data):
+        if model is not None:
+            cause = "With a model, data must be a table, not a file."
+            raise ParameterError(cause, "Read it with read_plant or read_scada.")
+        files = open_files(data, **options)
+        return files.source, files.power()
+    if options:
+        raise ParameterError(
+            f"{words.listed(sorted(options))} is no option of study_grid for a table.",
+            "Check the spelling. Those of read_scada and aggregate_farm are for files.",
+        )
+    is_export = isinstance(data, pd.DataFrame) and ("turbine" in data or "wind_speed" in data)
+    return source_of(data, "A table"), farm_power(data) if is_export and model is None else data
 
 
 def _in_power_units(ramp_limit: Any, rated_power: float | None) -> Any:
@@ -201,30 +187,6 @@ def _in_power_units(ramp_limit: Any, rated_power: float | None) -> Any:
     return value * rated_power / 100
 
 
-def _check_input(data: Any, model: Any, options: dict[str, Any]) -> None:
-    if model is not None and are_files(data):
-        raise ParameterError(
-            "With a model, data must be a table, not a file.",
-            "Read it with read_plant or read_scada.",
-        )
-    if options and not are_files(data):
-        raise ParameterError(
-            f"{words.listed(sorted(options))} is no option of study_grid for a table.",
-            "Check the spelling. Those of read_scada and aggregate_farm are for files.",
-        )
-
-
-def _reporting(
-    chunks: Iterable[pd.DataFrame], n_rows: int, progress: Callable[[int, int], Any] | None
-) -> Iterator[pd.DataFrame]:
-    n_drawn = 0
-    for chunk in chunks:
-        n_drawn += len(chunk)
-        if progress:
-            progress(n_drawn, n_rows)
-        yield chunk
-
-
 def _reserve_if_possible(source: Power, probability: float, period: Any) -> grid.Reserve | None:
     """A record that is too short or too coarse for the schedule still has its storage."""
     try:
@@ -235,39 +197,19 @@ def _reserve_if_possible(source: Power, probability: float, period: Any) -> grid
         return None
 
 
-def _dynamics(model: Any) -> Dynamics:
-    if model is None:
-        return "given"
-    last, record = model_steps(model)[-1], record_of(model)
-    if isinstance(last, PowerDownscaler | ParametricLangevinModel):
-        return last.dynamics_  # type: ignore[return-value]
-    if isinstance(last, PlannedFarm | IECPowerCurve) or (record and record["step"] >= COARSE_STEP):
-        return "assumed"
-    return "learned" if isinstance(last, MemoryLangevinModel | KramersMoyalEstimator) else "unknown"
-
-
-def _known_bias(last: Any, rows: Any, window: float) -> str:
-    """The misses in the manual's results for storage and downscaling that apply to this study."""
-    is_large = getattr(last, "n_turbines_", 0) > _LARGE_FARM
-    if isinstance(last, PlannedFarm) and is_large:
-        return (
-            "For a large simulated farm this method gave too small a storage, above all in energy."
+def _known_bias(last: Any, dynamics: Dynamics, rows: pd.DataFrame) -> str:
+    """What was assumed, and what to give instead."""
+    advice = []
+    if dynamics in ("assumed", "scaled"):
+        advice.append("Take the sizes as a first estimate, or fit on power at 1 to 10 s.")
+    if isinstance(last, PowerDownscaler) and rows.filter(["power_std"]).isna().all(axis=None):
+        lacks_site = dynamics == "assumed" and last.turbulence_intensity is None
+        advice.append(
+            "Means alone do not show how gusty each period was: give logged standard deviations"
+            + (", or the site's turbulence intensity." if lacks_site else ".")
         )
-    if isinstance(last, PowerDownscaler):
-        means_alone = "power_std" not in getattr(rows, "columns", ())
-        means_alone = means_alone or rows["power_std"].isna().all()
-        if last.dynamics_ == "assumed" and means_alone and last.turbulence_intensity is None:
-            return (
-                "From means alone, downscaling gave too small a storage in every test, at worst "
-                "a tenth. Give the site's turbulence intensity, or logged standard deviations."
-            )
-        if means_alone:
-            return "From means alone, downscaling often gave too small a storage in tests."
-        if is_large:
-            return "For a large simulated farm, downscaling gave somewhat too large a storage."
-    if isinstance(last, ParametricLangevinModel) and last.dynamics_ == "scaled" and window < 60:
-        return "Such a model's ramps within less than a minute were too small in tests."
-    return ""
+    manual = "The manual's results on storage say how near such sizes came to the true ones."
+    return " ".join([*advice, manual]) if advice else ""
 
 
 def _span(source: Power) -> str:
@@ -278,17 +220,3 @@ def _span(source: Power) -> str:
     if isinstance(ends, pd.DatetimeIndex):
         return words.span(ends)
     return words.duration(ends[1] - ends[0] + source.step)
-
-
-def _power_facts(
-    name: str, span: str, source: Power, ramps: grid.RampCompliance, drawn: bool, seed: Any
-) -> Facts:
-    judged = f"{words.number(ramps.hours)} hours in {words.count(len(source.columns), 'path')}"
-    facts = [
-        ("Drawn under" if drawn else "Source", name),
-        ("Period", f"{span}, a row every {words.duration(source.step)}"),
-        ("Judged", judged),
-    ]
-    if drawn and isinstance(seed, int | np.integer):
-        facts.append(("Seed", str(seed)))
-    return facts

@@ -4,18 +4,17 @@ from typing import Any
 
 import pandas as pd
 
-from .._core import words
 from .._core.circular import circular_mean
 from .._core.errors import record_warnings, warn
 from .._core.quantities import QUANTITIES
 from ..exceptions import DataError, DataWarning
 from ..report._inspection import Inspection
 from ..scada import aggregate_farm
-from ._reading import as_paths, read_table, split_options
+from ._door import open_files
 
 
 def inspect_files(path: Any, **options: Any) -> Inspection:
-    """Read files and tell what was chosen and why, without fitting anything.
+    r"""Read files and tell what was chosen and why, without fitting anything.
 
     Parameters
     ----------
@@ -31,24 +30,20 @@ def inspect_files(path: Any, **options: Any) -> Inspection:
 
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> from pathlib import Path
     >>> from skwindlangevin.workflows import inspect_files
-    >>> lines = ["Zeit;Wind [km/h]", "31.01.2024 23:40;36", "31.01.2024 23:50;18"]
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     export = pathlib.Path(folder, "mast.csv")
-    ...     _ = export.write_text(chr(10).join(lines))
-    ...     found = inspect_files(export)
+    >>> _ = Path("mast.csv").write_text("Zeit;Wind [km/h]\n31.1.2024 9:40;36\n31.1.2024 9:50;18")
+    >>> found = inspect_files("mast.csv")
     >>> found.columns.loc["wind_speed", ["column", "unit", "max"]].to_dict()
     {'column': 'Wind [km/h]', 'unit': 'km/h', 'max': 10.0}
     """
-    paths = as_paths(path)
-    name, aggregation = words.first_of(paths), None
+    aggregation = None
     with record_warnings() as issued:
-        reading, aggregating = split_options(options)
-        table = read_table(paths, aggregating.get("turbines"), needs_power=False, **reading)
+        files = open_files(path, **options)
+        table, name = files.table(), files.name
         if "power" in table:
             try:
-                aggregation = aggregate_farm(table, **aggregating).attrs["aggregation"]
+                aggregation = aggregate_farm(table, **files.aggregating).attrs["aggregation"]
             except DataError as error:
                 # Still show what was read: it may explain why the rows cannot be used.
                 warn(DataWarning(f"The rows cannot be combined to a farm. {error}").about(name))
@@ -61,7 +56,8 @@ def inspect_files(path: Any, **options: Any) -> Inspection:
         pd.DataFrame(account["removed"], columns=["column", "reason", "count", "example"]),
         _by_turbine(table),
         aggregation,
-        list(map(str, issued)),
+        subtitle=files.source,
+        warnings=list(map(str, issued)),
     )
 
 

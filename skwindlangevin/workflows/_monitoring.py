@@ -17,10 +17,10 @@ from .._core.pipelines import steps_of
 from .._core.time_axis import NANOSECONDS
 from ..exceptions import DataError, DataWarning, ParameterError
 from ..monitoring import DriftAnomalyDetector
-from ..monitoring.drift._calibration import window_length
+from ..monitoring.drift._calibration import check_rate, window_length
 from ..monitoring.drift._detector import unwrap
+from ..report._facts import Facts, facts_of
 from ..report._monitoring import MonitoringResult, PlantEvents
-from ..report._quality import Facts, facts_of
 from ..report._turbines import faults_in
 from ..scada import aggregate_farm
 from ..synthesis._other_models import is_model
@@ -103,6 +103,9 @@ def monitor(
     check_choice("by", by, (None, "turbine", "farm"))
     if by is None and (isinstance(reference, Mapping) or isinstance(data, Mapping)):
         raise ParameterError("Tables in dicts by name need by.", "Give by='farm' or by='turbine'.")
+    if isinstance(detector, DriftAnomalyDetector):  # With by, each plant would fail on these.
+        window_length(detector.window)
+        check_rate(detector.false_alarm_rate)
     options = {"stops": stops, "normal_status": normal_status, "turbines": turbines}
     before = state
     if before is not None and not isinstance(before, MonitoringState):
@@ -116,8 +119,8 @@ def monitor(
             if any(given is not None for given in fixed):
                 raise ParameterError(
                     "A fitted detector is of one plant, and calibrated already.",
-                    "Give the healthy data, or leave out detector, turbine_detector, stops, "
-                    "normal_status and by.",
+                    "Give the healthy data, or leave out the detectors' settings, the stops, the "
+                    "normal statuses and the division by turbine or farm.",
                 )
             plants = {"": _watch(reference, [("Source", "A fitted detector")], data, turbines)}
             fitted = getattr(steps_of(reference, fitted=False)[-1], "turbine_detector_", None)
@@ -285,8 +288,8 @@ def _learn_and_watch(
     detector: Any, reference: Any, data: Any, options: dict[str, Any]
 ) -> PlantEvents:
     """A turbine that is absent from the watched data must not keep the others unwatched."""
-    before = _with_power(reference, _REFERENCE, options["turbines"])
-    now = _with_power(data, _WATCHED, options["turbines"])
+    before = _producing(reference, _REFERENCE, options["turbines"])
+    now = _producing(data, _WATCHED, options["turbines"])
     common = [name for name in before if name in now]
     absent = [name for name in before if name not in now] if common else []
     if absent:
@@ -302,7 +305,7 @@ def _errors_about(table: Any, role: str) -> AbstractContextManager[None]:
     return errors_about(f"{source} ({role})" if source else f"The {role}")
 
 
-def _with_power(data: Any, role: str, turbines: Any) -> list[str]:
+def _producing(data: Any, role: str, turbines: Any) -> list[str]:
     with _errors_about(data, role):
         table = stamped_table(data)
     producing = table.loc[table["power"].notna(), table.columns == "turbine"]

@@ -1,10 +1,8 @@
-"""From files to a model and its wind, where the model is a stored one or a turbine's data sheet."""
+"""From files to a model and the record to run it under: wind, or averaged power."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,8 @@ import pandas as pd
 from .._core import words
 from .._core.errors import collect_warnings, errors_about, warn
 from .._core.quantities import height_column
-from .._core.storage import load_model
+from .._core.record import step_of
+from .._core.time_axis import COARSE_STEP
 from ..exceptions import (
     AssumptionWarning,
     DataError,
@@ -21,15 +20,14 @@ from ..exceptions import (
     ParameterError,
     SkwindlangevinError,
 )
-from ..scada import aggregate_farm, export_name, read_power_curve, read_scada
+from ..scada import read_power_curve, read_scada
 from ..scada._power_curve import read_numbers, stated_parameters
 from ..synthesis import PlannedFarm, PowerDownscaler
-from ..synthesis._other_models import model_steps
 from ..synthesis.planned._tuning import LOWEST_HUB
-from ._reading import OnRead, as_paths, read_table, split_options
+from . import _tuning
+from ._door import Files, OnRead, names_a_table, open_files, open_model
+from ._records import farm_wind, logged_power
 
-#: Heights closer than this ratio give a poor shear exponent.
-_DISTINCT_HEIGHTS = 1.2
 #: The keys of ``params`` that go to ``read_power_curve``, by its own names.
 _CURVE_KEYS = {"column": "curve_column", "rated_power": "curve_rated_power"}
 
@@ -50,6 +48,22 @@ class Plant:
     wind: pd.DataFrame
 
 
+@dataclass(frozen=True, eq=False)
+class History:
+    """What :func:`read_history` returns, ready for ``sample`` or :func:`write_power`.
+
+    Attributes
+    ----------
+    model : PowerDownscaler
+        The fitted or stored downscaler.
+    power : DataFrame
+        The plant's ``power``, stops included, and any logged statistics of it.
+    """
+
+    model: PowerDownscaler
+    power: pd.DataFrame
+
+
 def read_plant(
     path: str | os.PathLike,
     wind: Any,
@@ -58,7 +72,7 @@ def read_plant(
     on_read: OnRead = None,
     **options: Any,
 ) -> Plant:
-    r"""Read a stored model or a power curve, and the wind to run it under, as ``synthesize`` does.
+    """Read a stored model or a power curve, and the wind to run it under, as ``synthesize`` does.
 
     A curve becomes a ``PlannedFarm``. The wind is then read at the height nearest the hub, and at
     a second one for the shear, where the file names its heights.
@@ -84,68 +98,125 @@ def read_plant(
 
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> import pandas as pd
     >>> import skwindlangevin as sw
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     curve, mast = pathlib.Path(folder, "turbine.csv"), pathlib.Path(folder, "mast.csv")
-    ...     _ = curve.write_text("m/s,kW\n3,0\n8,1500\n12,3000\n25,3000\n")
-    ...     sw.datasets.make_wind_farm(days=0.25, mast=True, random_state=0).to_csv(mast)
-    ...     plant = sw.workflows.read_plant(curve, mast, {"n_turbines": 10})
+    >>> curve = pd.Series({3: 0, 8: 1500, 12: 3000, 25: 3000}, name="kW")
+    >>> curve.to_csv("turbine.csv", index_label="m/s")
+    >>> sw.datasets.make_wind_farm(days=0.25, mast=True, random_state=0).to_csv("mast.csv")
+    >>> plant = sw.workflows.read_plant("turbine.csv", "mast.csv", {"n_turbines": 10})
     >>> plant.model.rated_power_, len(plant.wind)
     (30000.0, 36)
     """
-    given = {name: value for name, value in (params or {}).items() if value is not None}
-    paths, (reading, aggregating) = as_paths(wind), split_options(options)
-    is_curve = is_power_curve(path)
-    model = _planned_farm(path, given) if is_curve else _stored_model(path, given)
-    if isinstance(model, PlannedFarm):
-        # Each of its turbines needs the gusts of one anemometer, not those of a mean over many.
-        aggregating["wind_correlation"] = 1.0
-        if reading.get("height") is None:
-            reading["height"] = _height_to_read(model, paths, reading)
-    table = read_table(paths, aggregating.get("turbines"), False, on_read=on_read, **reading)
-    with errors_about(words.first_of(paths)):
-        if "wind_speed" not in table:
-            cause, remedy = "It has no wind speed.", "Give wind, or name the column with <setting>."
-            raise DataError(cause, remedy, parameter="columns", value={"wind_speed": "NAME"})
-        rows = table.drop(columns=["power", "status"], errors="ignore")
-        aggregating["drop_abnormal"] = False
-        record = aggregate_farm(rows, **aggregating)
-    if is_curve:
-        model.fit(_with_heights(model, record, table.attrs["reading"], paths, reading))
-    return Plant(model, record)
+    plant = open_plant(path, open_files(wind, on_read, **options), params)
+    if isinstance(plant.model, PowerDownscaler):
+        cause = f"{path}: This is a downscaler, which takes averaged power and no wind."
+        raise FileError(cause, "Use it with 'skwindlangevin downscale'.")
+    return plant
 
 
-def is_power_curve(path: str | os.PathLike) -> bool:
-    """Whether a file's name is that of a table or a WAsP turbine, and so of no stored model."""
-    return Path(path).suffix.lower() == ".wtg" or export_name(path) is not None
+def read_history(
+    path: Any,
+    params: Mapping[str, Any] | None = None,
+    *,
+    learn_from: Any = None,
+    model: str | os.PathLike | None = None,
+    learned_turbulence: bool = False,
+    on_read: OnRead = None,
+    **options: Any,
+) -> History:
+    """Read a record of power and fit a downscaler, as the command ``downscale`` does.
+
+    Parameters
+    ----------
+    path : path or list of paths
+        A meter's record or a SCADA export, as for ``read_scada``. Turbines are summed.
+    params : dict, default=None
+        The parameters of ``PowerDownscaler``.
+    learn_from : path or list of paths, default=None
+        High-frequency power of the same plant to fit on, in place of the record itself.
+    model : path, default=None
+        A stored downscaler, in place of a fit. Trust its file: it can run code.
+    learned_turbulence : bool, default=False
+        Ignore the logged standard deviations and extremes, as in :func:`write_power`.
+    on_read : callable, default=None
+        As for :func:`read_training`.
+    **options
+        The keyword arguments of ``read_scada`` and ``aggregate_farm``, for both records.
+
+    Returns
+    -------
+    History
+
+    Examples
+    --------
+    >>> import skwindlangevin as sw
+    >>> power = sw.datasets.make_wind_farm(days=1, random_state=0)["power"]
+    >>> power.resample("10min").mean().to_csv("meter.csv")
+    >>> history = sw.workflows.read_history("meter.csv", {"n_turbines": 12, "rated_power": 24_000})
+    >>> history.model.dynamics_, sw.sample(history.model, history.power, random_state=0).shape
+    ('assumed', (86400, 1))
+    """
+    files, given = open_files(path, on_read, **options), _given(params)
+
+    def read(files: Files) -> pd.DataFrame:
+        table = files.table("power")
+        with errors_about(files.name):
+            return logged_power(table, learned_turbulence, **files.aggregating)
+
+    if model is not None:
+        if given or learn_from is not None:
+            cause = f"{model}: This downscaler is fitted already."
+            raise ParameterError(cause, "Omit it, or the settings for a fit.", parameter="model")
+        return History(open_model(model, "downscaler"), read(files))
+    downscaler = PowerDownscaler().set_params(**given)
+    training = power = read(files)
+    if learn_from is not None:
+        files = replace(files, paths=open_files(learn_from).paths)
+        training, n_turbines = read(files), _n_turbines(power)
+        with errors_about(files.name):
+            _check_training(training, n_turbines)
+        downscaler.set_params(n_turbines=downscaler.n_turbines or n_turbines or None)
+    with errors_about(files.name):
+        return History(downscaler.fit(training), power)
 
 
-def _stored_model(path: str | os.PathLike, params: dict[str, Any]) -> Any:
-    if params:
+def open_plant(path: str | os.PathLike, files: Files, params: Mapping[str, Any] | None) -> Plant:
+    """``read_plant`` for a stored downscaler too, whose record is of power."""
+    given, is_curve = _given(params), names_a_table(path)
+    if given and not is_curve:
         raise ParameterError(
             f"{path}: This is a stored model, and <parameter> describes a farm of a power curve.",
             "Leave it out, or give the curve.",
-            parameter=next(iter(params)),
+            parameter=next(iter(given)),
         )
-    model = load_model(path)
+    model = _planned_farm(path, given) if is_curve else open_model(path)
     if isinstance(model, PowerDownscaler):
-        cause = f"{path}: This is a downscaler, which takes averaged power and no wind."
-        raise FileError(cause, "Use it with 'skwindlangevin downscale'.")
-    try:
-        model_steps(model)
-    except ValueError:
-        cause = f"{path}: This is no fitted power model."
-        raise FileError(cause, "Make one with 'skwindlangevin fit'.") from None
-    return model
+        return Plant(model, files.table())
+    planned = isinstance(model, PlannedFarm)
+    if planned and files.reading.get("height") is None:
+        files = replace(files, reading=files.reading | {"height": _height_to_read(model, files)})
+    table = files.table("wind_speed")
+    with errors_about(files.name):
+        wind = farm_wind(table, planned, **files.aggregating)
+    if is_curve:
+        model.fit(_with_heights(model, wind, files))
+    return Plant(model, wind)
+
+
+def _given(params: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {name: value for name, value in (params or {}).items() if value is not None}
 
 
 def _planned_farm(path: str | os.PathLike, params: dict[str, Any]) -> PlannedFarm:
     reading = {name: params.pop(key) for name, key in _CURVE_KEYS.items() if key in params}
     if "curve_density" in params:
         reading["air_density"] = params["curve_density"]
-    with _naming_curve_keys():
+    try:
         curve = read_power_curve(path, **reading)
+    except SkwindlangevinError as error:
+        if (key := _CURVE_KEYS.get(error.parameter or "")) is None:
+            raise
+        raise type(error)(error._cause, error._remedy, parameter=key) from None
     stated = stated_parameters(path, params.get("curve_density"))
     if "cut_out" in params:
         stated.pop("restart_speed", None)
@@ -153,19 +224,6 @@ def _planned_farm(path: str | os.PathLike, params: dict[str, Any]) -> PlannedFar
         if isinstance(params.get(name), str | os.PathLike):
             params[name] = read(params[name])
     return PlannedFarm(power_curve=curve).set_params(**stated | params)
-
-
-@contextmanager
-def _naming_curve_keys() -> Iterator[None]:
-    """Have an error of ``read_power_curve`` name the key of ``params`` that mends it."""
-    try:
-        yield
-    except SkwindlangevinError as error:
-        if error.parameter not in _CURVE_KEYS:
-            raise
-        raise type(error)(
-            error._cause, error._remedy, parameter=_CURVE_KEYS[error.parameter]
-        ) from None
 
 
 def _read_layout(path: str | os.PathLike) -> Any:
@@ -183,24 +241,19 @@ def _read_wake_table(path: str | os.PathLike) -> pd.DataFrame:
     return pd.DataFrame(values[:, 1:], values[:, 0], speeds)
 
 
-def _height_to_read(farm: PlannedFarm, paths: list[Path], reading: dict[str, Any]) -> float | None:
+def _height_to_read(farm: PlannedFarm, files: Files) -> float | None:
     """Of several heights in the files, that nearest to the one that the farm expects."""
     wanted = farm.measurement_height or farm.hub_height
     if wanted is None:
         return None
     with collect_warnings():
-        heights = read_scada(paths, **reading).attrs["reading"]["heights"]
+        heights = read_scada(files.paths, **files.reading).attrs["reading"]["heights"]
     return min(heights, key=lambda height: abs(np.log(height / wanted)), default=None)
 
 
-def _with_heights(
-    farm: PlannedFarm,
-    record: pd.DataFrame,
-    account: dict[str, Any],
-    paths: list[Path],
-    reading: dict[str, Any],
-) -> pd.DataFrame:
+def _with_heights(farm: PlannedFarm, record: pd.DataFrame, files: Files) -> pd.DataFrame:
     """Tell the farm the wind's height, and add the wind at a second one if it needs the shear."""
+    account, reading = record.attrs["reading"], files.reading
     height = account["height"] or reading["height"] or farm.measurement_height
     if height is None:
         return record
@@ -212,14 +265,32 @@ def _with_heights(
     others = {other: abs(np.log(other / height)) for other in account["heights"] if other != height}
     if farm.shear is not None or farm.hub_height in (None, height) or not others:
         return record
-    distinct = [other for other, apart in others.items() if apart >= np.log(_DISTINCT_HEIGHTS)]
-    second = (
-        min(distinct, key=others.__getitem__) if distinct else max(others, key=others.__getitem__)
-    )
-    columns = {
-        role: name for role, name in (reading.get("columns") or {}).items() if role == "time"
-    }
-    reading = reading | {"height": second, "columns": columns or None}
+    distinct = [other for other in others if others[other] >= np.log(_tuning.DISTINCT_HEIGHTS)]
+    apart = others.__getitem__
+    second = min(distinct, key=apart) if distinct else max(others, key=apart)
+    time = (reading.get("columns") or {}).get("time")
+    reading = reading | {"height": second, "columns": time and {"time": time}}
     with collect_warnings():
-        table = read_scada(paths, **reading)
+        table = read_scada(files.paths, **reading)
     return record.assign(**{height_column(second): table["wind_speed"].reindex(record.index)})
+
+
+def _n_turbines(power: pd.DataFrame) -> int:
+    return len(power.attrs["aggregation"]["turbines"])
+
+
+def _check_training(training: pd.DataFrame, ours: int) -> None:
+    step, theirs = step_of(training), _n_turbines(training)
+    if step >= COARSE_STEP:
+        raise DataError(
+            f"Its rows are {words.duration(step)} apart, which shows no fast fluctuations.",
+            "Give <parameter> power at 1 to 10 s, or leave it out.",
+            parameter="learn_from",
+        )
+    if theirs and ours and theirs != ours:
+        raise DataError(
+            f"It is of {words.count(theirs, 'turbine')} and the record of {ours}, whose "
+            "power fluctuates differently.",
+            "Choose the same in both with <parameter>.",
+            parameter="turbines",
+        )

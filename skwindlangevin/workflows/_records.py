@@ -1,4 +1,4 @@
-"""The tables that the workflows take: their time stamps, turbines and names."""
+"""The tables that the workflows take: their time stamps, columns, turbines and names."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .._core.errors import warn
+from .._core.quantities import POWER_SPREAD_COLUMNS
 from .._core.record import as_table, time_stamps
 from .._core.time_axis import NANOSECONDS, ticks_of
 from .._core.words import listed
@@ -13,6 +14,7 @@ from ..exceptions import AssumptionWarning, DataError
 from ..farm._combine import cross_checked
 from ..farm._sensors import warn_of_faults
 from ..farm._table import strangers
+from ..scada import aggregate_farm
 
 
 def stamped_table(data: Any) -> pd.DataFrame:
@@ -23,12 +25,61 @@ def stamped_table(data: Any) -> pd.DataFrame:
             f"This needs a table with time stamps, and the {type(data).__name__} has none.",
             "Read the files with read_scada, or give the table a DatetimeIndex.",
         )
-    for name in ("wind_speed", "power"):
-        if name not in table:
-            raise DataError(f"The column {name!r} is missing.", "Rename the right one to that.")
+    require(table, "wind_speed", "power")
     if isinstance(table.index, pd.DatetimeIndex):
         return table
     return table.select_dtypes(exclude=["datetime", "datetimetz"]).set_axis(stamps)
+
+
+def require(table: pd.DataFrame, *names: str) -> pd.DataFrame:
+    """The table, if it has these columns."""
+    for name in names:
+        if name not in table:
+            remedy = "Name the column with <setting>"
+            if name == "power":
+                remedy += ", or draw power from this wind with a model or a power curve"
+            raise DataError(
+                f"It has no {name.replace('_', ' ')}: the column {name!r} is missing.",
+                f"{remedy}.",
+                parameter="columns",
+                value={name: "NAME"},
+                in_python="Rename the right one to that, or read the file with <setting>.",
+            )
+    return table
+
+
+def farm_wind(table: pd.DataFrame, planned: bool, **aggregating: Any) -> pd.DataFrame:
+    """The turbines' mean wind. One that stood still or logged no power still measured it."""
+    if planned:  # Each of its turbines needs the gusts of one anemometer, not those of a mean.
+        aggregating["wind_correlation"] = 1.0
+    rows = table.drop(columns=["power", "status"], errors="ignore")
+    return _combined(rows, "wind_speed", aggregating)
+
+
+def logged_power(table: pd.DataFrame, means_only: bool, **aggregating: Any) -> pd.DataFrame:
+    """The turbines' summed power with its stops, its set point and its logged statistics."""
+    names = ["time", "turbine", "power", "power_setpoint", *POWER_SPREAD_COLUMNS * (not means_only)]
+    return _combined(table[[name for name in names if name in table]], "power", aggregating)
+
+
+def farm_power(table: pd.DataFrame, **aggregating: Any) -> pd.DataFrame:
+    """The power that reached the grid. A single meter's needs no combining."""
+    if "turbine" in table:
+        return logged_power(table, True, **aggregating)[["power"]]
+    return require(table, "power").filter(["time", "power"])
+
+
+def _combined(rows: pd.DataFrame, name: str, aggregating: dict[str, Any]) -> pd.DataFrame:
+    aggregating["drop_abnormal"] = False
+    farm = aggregate_farm(require(rows, name), **aggregating)
+    if len(farm.attrs["aggregation"]["turbines"]) > 1 and farm[name].isna().all():
+        raise DataError(
+            f"No time has {name.replace('_', ' ')} from all turbines.",
+            "Choose fewer with <parameter>.",
+            parameter="turbines",
+            in_python="Give the rows of fewer.",
+        )
+    return farm
 
 
 def turbines_of(table: pd.DataFrame) -> list[str]:

@@ -12,6 +12,7 @@ from .._core.record import read_record, step_of
 from .._core.time_axis import COARSE_STEP, same_step
 from ..exceptions import AssumptionWarning, DataWarning
 from ..power import MemoryLangevinModel
+from ..synthesis import PlannedFarm
 from ..synthesis._other_models import model_steps
 from ..wind import OUWindGenerator
 
@@ -91,6 +92,13 @@ def with_generator(model: Any, wind: pd.DataFrame) -> Any:
         return model
     generator = OUWindGenerator(dt=last.dt_ if last.dt_ < COARSE_STEP else None)
     return make_pipeline(*before, generator.fit(wind), last)
+
+
+def rows_per_period(model: Any, wind: pd.DataFrame) -> int:
+    """The rows of a path for each row of the wind."""
+    last, step = model_steps(model)[-1], step_of(wind)
+    generator = last if isinstance(last, PlannedFarm) else generator_of(model)
+    return max(round(step / generator.dt_), 1) if generator and step >= COARSE_STEP else 1
 
 
 def generator_of(model: Any) -> Any:

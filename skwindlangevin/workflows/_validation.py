@@ -16,25 +16,21 @@ from .._core.record import step_of
 from .._core.time_axis import COARSE_STEP, same_step
 from ..exceptions import DataError, DataWarning, ParameterError
 from ..power import IECPowerCurve, PowerModel
-from ..report._quality import Facts, facts_of
-from ..report._validation import CURVE, MODEL, REBUILT, ValidationResult
+from ..report._facts import CURVE, MODEL, REBUILT, facts_of
+from ..report._validation import ValidationResult
 from ..scada import aggregate_farm
 from ..statistics import compare_models
 from ..statistics._alignment import MEASURED, aligned_samples
 from ..statistics._lags import ramp_lags
-from ..synthesis import PlannedFarm, PowerDownscaler, sample, sample_chunks
+from ..synthesis import PowerDownscaler, sample, sample_chunks
 from ..synthesis._other_models import is_model, model_steps
-from ._provenance import record_of, shares_seen
+from . import _tuning
+from ._provenance import model_facts, record_of, shares_seen
 from ._records import only_turbines, source_of, stamped_table, turbines_of, warn_if_unnamed
-from ._steps import at_model_step, generator_of, with_generator
+from ._steps import at_model_step, generator_of, rows_per_period, with_generator
 
 _WIND, _TURBULENCE = ("wind_speed", "wind_direction"), ("wind_speed_std", "turbulence_intensity")
-_FEWEST_ROWS, _MOST_PATHS = 12, 4
-#: Values drawn from each model of a long record, in which one path is sample enough.
-_MOST_VALUES = 4_000_000
-#: Where the bands of load begin, in which the standard deviation within periods is graded.
-_LOADS = (0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
-_BANDS = [f"{100 * a:.0f} to {100 * b:.0f} %" for a, b in pairwise((*_LOADS, 1.0))]
+_BANDS = [f"{100 * a:.0f} to {100 * b:.0f} %" for a, b in pairwise((*_tuning.LOADS, 1.0))]
 
 
 def validate(
@@ -87,8 +83,8 @@ def validate(
         farm = _farm_signals(table, record["turbines"] if record else [], turbines, aggregation)
         independence, share_seen = _independence(record, farm)
         rows = at_model_step(model, farm) if is_model(model) else farm
-        if len(rows[["wind_speed", "power"]].dropna()) < _FEWEST_ROWS:
-            cause = f"Under {_FEWEST_ROWS} rows have both wind and power."
+        if len(rows[["wind_speed", "power"]].dropna()) < _tuning.FEWEST_ROWS:
+            cause = f"Under {_tuning.FEWEST_ROWS} rows have both wind and power."
             raise DataError(cause, "Validate on a longer record.")
         measures = _measure(model, record["iec_curve"] if record else None, rows, random_state)
     source = source_of(table, "A table")
@@ -97,7 +93,7 @@ def validate(
         share_seen=share_seen,
         independence=independence,
         subtitle=f"{source}, {words.span(farm.index)}",
-        facts={"Data": facts_of(source, farm), "Model": model_facts(model, record)},
+        facts={"Data": facts_of(source, farm), "Model": model_facts(model)},
         warnings=distinct_messages(warnings),
     )
 
@@ -224,18 +220,18 @@ def within_periods(
     """
     if std is None or "power_std" not in farm:
         return None
-    load = pd.cut(load, [*_LOADS, np.inf], labels=_BANDS).rename("load")
+    load = pd.cut(load, [*_tuning.LOADS, np.inf], labels=_BANDS).rename("load")
     both = pd.DataFrame({"logged": farm["power_std"].where(lambda x: x >= 0), "model": std})
     bands = both[farm["power"].notna()].dropna().groupby(load, observed=True)
     table = bands.mean().assign(ratio=lambda t: t["model"] / t["logged"], count=bands.size())
     # A column of zeros is a logger's way of having none.
-    table = table[(table["count"] >= _FEWEST_ROWS) & (table["logged"] > 0)]
+    table = table[(table["count"] >= _tuning.FEWEST_ROWS) & (table["logged"] > 0)]
     return table if len(table) else None
 
 
 def _draw_rows(model: Any, wind: pd.DataFrame, seed: RandomState) -> dict[str, Any]:
     """Paths under the measured wind, and the model again if its generator can rebuild that."""
-    n_paths = int(np.clip(_MOST_VALUES // len(wind), 1, _MOST_PATHS))
+    n_paths = int(np.clip(_tuning.MOST_VALUES // len(wind), 1, _tuning.MOST_PATHS))
     drawn = {MODEL: sample(model, wind, n_paths, random_state=seed)}
     step, generator = step_of(wind), generator_of(model)
     if generator and same_step(max(round(step / generator.dt_), 1) * generator.dt_, step):
@@ -251,33 +247,11 @@ def _draw_averages(
     Synthesises as a user would, and reduces each period at once: a year is 31 million rows.
     """
     model = with_generator(model, wind)
-    last = model_steps(model)[-1]
-    generator = last if isinstance(last, PlannedFarm) else generator_of(model)
-    span = max(round(step_of(wind) / generator.dt_), 1) if generator else 1
+    span = rows_per_period(model, wind)
     means, stds = [], []
-    for chunk in sample_chunks(model, wind, _MOST_PATHS, random_state=seed):
-        periods = chunk.to_numpy().reshape(-1, span, _MOST_PATHS)
+    for chunk in sample_chunks(model, wind, _tuning.MOST_PATHS, random_state=seed):
+        periods = chunk.to_numpy().reshape(-1, span, _tuning.MOST_PATHS)
         means.append(periods.mean(axis=1))
         stds.append(periods.std(axis=1).mean(axis=1))
     std = pd.Series(np.concatenate(stds), wind.index) if span > 1 else None
     return pd.DataFrame(np.concatenate(means), wind.index), std
-
-
-def model_facts(model: Any, record: dict[str, Any] | None) -> Facts:
-    """What a model is, and what it was fitted on."""
-    last = model_steps(model)[-1] if is_model(model) else None
-    facts = [("Kind", "Power drawn beforehand" if last is None else type(last).__name__)]
-    if record:
-        every = f"a row every {words.duration(record['step'])}"
-        facts.append(("Fitted on", f"{record['source']}, {record['span']}, {every}"))
-        if getattr(last, "dynamics_", None) == "scaled":
-            facts.append(("Dynamics", "Assumed, and scaled to the logged standard deviation"))
-        elif record["step"] >= COARSE_STEP:
-            facts.append(("Dynamics", "Assumed, since averaged rows do not show them"))
-    if wind_range := getattr(last, "wind_range_", None):
-        facts.append(("Trained wind", "{:g} to {:g} m/s".format(*wind_range)))
-    if rated_power := getattr(last, "rated_power_", None):
-        cut_out = getattr(last, "cut_out", None) or getattr(last, "cut_out_", None)
-        facts.append(("Rated power", f"{words.number(rated_power)} kW"))
-        facts.append(("Cut-out", f"{cut_out:g} m/s" if cut_out else "Not set"))
-    return facts

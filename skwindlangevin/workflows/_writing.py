@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -18,15 +18,16 @@ from .._core.files import atomic
 from .._core.parameters import check_count
 from .._core.quantities import TURBULENCE_COLUMNS
 from .._core.record import step_of
-from .._core.time_axis import COARSE_STEP, TEN_MINUTES, same_step
+from .._core.time_axis import TEN_MINUTES, same_step
 from ..exceptions import DataError, FileError, ParameterError
-from ..scada import aggregate_farm
 from ..statistics import EnsembleSummary, summarize_ensemble
 from ..synthesis import PlannedFarm, PowerDownscaler, sample_chunks
 from ..synthesis._other_models import model_steps
 from ..synthesis.downscaler._input import power_table
-from ._power_files import logged_power
-from ._steps import at_model_step, generator_of, with_generator
+from ._records import farm_wind, logged_power
+from ._steps import at_model_step, rows_per_period, with_generator
+
+Chunks = Iterator[pd.DataFrame]
 
 #: Bytes that a value takes at least, by the format.
 _BYTES_PER_VALUE = {".parquet": 6, ".csv": 5, ".csv.gz": 2}
@@ -91,14 +92,11 @@ def write_power(
 
     Examples
     --------
-    >>> import pathlib, tempfile
     >>> import skwindlangevin as sw
     >>> farm = sw.datasets.make_wind_farm(days=1, random_state=0)
     >>> model = sw.workflows.fit_pipeline(farm, sw.ParametricLangevinModel())
     >>> wind = farm[["wind_speed"]].resample("10min").mean()
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     file = pathlib.Path(folder, "power.parquet")
-    ...     sw.workflows.write_power(model, wind, file, 3, random_state=0).hours.tolist()
+    >>> sw.workflows.write_power(model, wind, "power.parquet", 3, random_state=0).hours.tolist()
     [24.0, 24.0, 24.0]
     """
     check_count("n_samples", n_samples)
@@ -107,24 +105,32 @@ def write_power(
         raise ParameterError(f"{path}: The name must end in {' or '.join(_BYTES_PER_VALUE)}.")
     model, wind, n_rows = ready_to_draw(model, wind, learned_turbulence)
     rows = max(_CHUNK_VALUES // n_samples, _FEWEST_ROWS)
-
-    def written(chunks: Iterable[pd.DataFrame], stack: ExitStack) -> Iterator[pd.DataFrame]:
-        writer, n_written = None, 0
-        for chunk in chunks:
-            table = _table(chunk, as_text=suffix != ".parquet")
-            writer = writer or _open(stack, draft, suffix, table)
-            writer.write_table(table)
-            n_written += len(chunk)
-            if progress:
-                progress(n_written, n_rows)
-            yield chunk
-
     with atomic(path) as draft, ExitStack() as stack:
         _check_size(path, suffix, n_rows, n_samples)
         chunks = sample_chunks(
             model, wind, n_samples, random_state=random_state, chunk_rows=rows, n_jobs=n_jobs
         )
-        return summarize_ensemble(written(chunks, stack))
+        written = _written(chunks, stack, draft, suffix)
+        return summarize_ensemble(counted(written, n_rows, progress))
+
+
+def _written(chunks: Chunks, stack: ExitStack, path: Path, suffix: str) -> Chunks:
+    writer = None
+    for chunk in chunks:
+        table = _table(chunk, as_text=suffix != ".parquet")
+        writer = writer or _open(stack, path, suffix, table)
+        writer.write_table(table)
+        yield chunk
+
+
+def counted(chunks: Chunks, n_rows: int, progress: Callable[[int, int], Any] | None) -> Chunks:
+    """The same chunks, with ``progress`` told of the rows so far and in all."""
+    n_done = 0
+    for chunk in chunks:
+        n_done += len(chunk)
+        if progress:
+            progress(n_done, n_rows)
+        yield chunk
 
 
 def ready_to_draw(
@@ -140,12 +146,14 @@ def ready_to_draw(
         )
     if isinstance(last, PowerDownscaler):
         return model, *_averaged_power(wind, learned_turbulence, last.dt_)
+    wind = wind.drop(columns=[*TURBULENCE_COLUMNS * learned_turbulence], errors="ignore")
     planned = isinstance(last, PlannedFarm)
-    wind = at_model_step(model, _farm_wind(wind, learned_turbulence, planned))
+    if planned and "turbine" not in wind:  # It reads more columns than aggregating keeps.
+        wind = wind.drop(columns=["power", "status"], errors="ignore")
+    else:
+        wind = at_model_step(model, farm_wind(wind, planned))
     model = with_generator(model, wind)
-    step, generator = step_of(wind), last if planned else generator_of(model)
-    n_rows = len(wind) * (round(step / generator.dt_) if generator and step >= COARSE_STEP else 1)
-    return model, wind, n_rows
+    return model, wind, len(wind) * rows_per_period(model, wind)
 
 
 def _averaged_power(table: pd.DataFrame, means_only: bool, dt: float) -> tuple[pd.DataFrame, int]:
@@ -159,25 +167,6 @@ def _averaged_power(table: pd.DataFrame, means_only: bool, dt: float) -> tuple[p
             in_python="Give ten-minute or hourly power, and only fit on this record.",
         )
     return rows, len(rows) * round(step / dt)
-
-
-def _farm_wind(table: pd.DataFrame, learned_turbulence: bool, planned: bool) -> pd.DataFrame:
-    # A turbine that stood still or logged no power still measured the wind.
-    unwanted = ["power", "status", *TURBULENCE_COLUMNS * learned_turbulence]
-    wind = table.drop(columns=unwanted, errors="ignore")
-    if planned and "turbine" not in wind:
-        return wind  # It reads more columns than aggregating keeps.
-    # Each turbine of a planned farm needs the gusts of one anemometer.
-    gusts: dict[str, Any] = {"wind_correlation": 1.0} if planned else {}
-    wind = aggregate_farm(wind, drop_abnormal=False, **gusts)
-    if wind["wind_speed"].isna().all():
-        raise DataError(
-            "No time has wind from all turbines.",
-            "Choose fewer with <parameter>.",
-            parameter="turbines",
-            in_python="Give the rows of fewer.",
-        )
-    return wind
 
 
 def _check_size(path: str | os.PathLike, suffix: str, n_rows: int, n_paths: int) -> None:

@@ -13,7 +13,6 @@ import pytest
 
 import skwindlangevin as sw
 from skwindlangevin._core.files import file_stem
-from skwindlangevin.cli import _synthesize
 from skwindlangevin.report._page import _inert
 from skwindlangevin.workflows import _writing
 from tests.cli.commands import scada, with_outage
@@ -66,7 +65,7 @@ def mistakes(run, files, tmp_path):
         ("fit later.csv -o .", 1, ["folder"]),
         ("fit later.csv", 2, ["--output"]),
         ("fitt", 2, ["fitt", "--help"]),
-        ("synthesize mast.csv model.joblib -o p.csv", 1, ["mast.csv", "model file first"]),
+        ("synthesize mast.csv model.joblib -o p.csv", 1, ["model.joblib", "model file first"]),
         ("synthesize cut.joblib mast.csv -o p.csv", 1, ["cut.joblib", "truncated"]),
         ("synthesize list.joblib mast.csv -o p.csv", 1, ["list.joblib", "not a model"]),
         ("synthesize unfitted.joblib mast.csv -o p.csv", 1, ["unfitted.joblib", "no fitted"]),
@@ -195,7 +194,7 @@ def test_a_turbines_name_cannot_leave_the_folder_or_replace_another():
 
 
 def test_a_fault_of_ours_shows_a_traceback_only_on_request(run, files, monkeypatch):
-    monkeypatch.setattr(_synthesize, "write_power", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(sw.workflows, "write_power", lambda *_, **__: 1 / 0)
     command = ["synthesize", files.model, files.mast, "-o", "p.csv"]
     assert run(*command, status=1).err.startswith("Error: Unexpected ZeroDivisionError")
     monkeypatch.setenv("SKWINDLANGEVIN_DEBUG", "1")

@@ -37,7 +37,7 @@ def test_the_file_holds_the_paths_of_sample(run, meter):
 
 def test_a_stored_downscaler_gives_what_learning_anew_gives(run, meter):
     simulated(0)[["power"]][::10].to_parquet("fast.parquet")
-    assert "learned" in run("downscale", "fast.parquet", "-o", "fit.joblib").out
+    assert "Dynamics: Learned" in run("downscale", "fast.parquet", "-o", "fit.joblib").out
     run("downscale", "fit.joblib", "meter.parquet", "-o", "a.parquet", "--seed", 0)
     run(
         "downscale", "meter.parquet", "--learn-from", "fast.parquet", "-o", "b.parquet", "--seed", 0
@@ -58,7 +58,7 @@ def test_turbines_are_summed_with_their_stops(run):
     table.loc[table["turbine"].eq("T2") & (table.index.hour == 3), "power"] = 0.0
     table.loc[table.index.hour == 5, "wind_speed"] = np.nan
     table.to_csv("export.csv")
-    assert "for 3 turbines;" in run("downscale", "export.csv", "-o", "power.parquet").out
+    assert "Turbines: 3\n" in run("downscale", "export.csv", "-o", "power.parquet").out
     means = written("power.parquet")["power"].resample("10min").mean()
     np.testing.assert_allclose(means, table["power"].groupby("time").sum())
 

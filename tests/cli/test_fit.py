@@ -6,7 +6,7 @@ import skops.io
 from sklearn.pipeline import Pipeline
 
 import skwindlangevin as sw
-from skwindlangevin.workflows import _reading
+from skwindlangevin.workflows import _training, _tuning
 from tests.cli.commands import TURBINES, curve, scada, simulated
 
 
@@ -54,7 +54,7 @@ def test_options_choose_the_model(run, files, options, kind, parameters):
 
 def test_ten_minute_data_gives_its_curve_and_says_what_is_assumed(run, files):
     result = run("fit", files.healthy, "-o", "m.joblib")
-    assert "the dynamics are assumed" in result.out
+    assert "Dynamics: Assumed" in result.out
     assert all(line.startswith("Warning: ") for line in result.err.splitlines())
     model = joblib.load("m.joblib")[-1]
     assert isinstance(model, sw.ParametricLangevinModel)
@@ -98,7 +98,7 @@ def test_search_keeps_the_bins_with_the_best_score(run, files):
     model = joblib.load("m.joblib")
     scores = {row["wind_bin"]: row["r2"] for row in model.training_record_["search"]}
     assert model[-1].wind_bin == max(scores, key=scores.get) < 2
-    assert f"wind_bin {model[-1].wind_bin:g}" in result.out
+    assert f"wind_bin {model[-1].wind_bin:g}: {max(scores.values()):.5f} (chosen)" in result.out
 
 
 @pytest.mark.parametrize("kind", ["parametric", "iec"])
@@ -110,8 +110,8 @@ def test_chunks_teach_every_row(run, files, kind):
 
 
 def test_a_large_file_is_read_in_chunks_unasked_and_gives_the_same_model(run, files, monkeypatch):
-    monkeypatch.setattr(_reading, "is_large", lambda paths: True)
-    monkeypatch.setattr(_reading, "_CHUNK_ROWS", 60_000)
+    monkeypatch.setattr(_training, "is_large", lambda paths: True)
+    monkeypatch.setattr(_tuning, "CHUNK_ROWS", 60_000)
     result = run("fit", files.fast, "-o", "m.joblib")
     assert "all 172,800 rows, and the wind generator from 60,000" in result.out
     chunked, whole = joblib.load("m.joblib"), joblib.load(files.model)

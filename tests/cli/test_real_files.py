@@ -24,7 +24,7 @@ def test_winter_farm_to_spring(run, data_folder):
     winter, spring = (
         data_folder / "scada" / f"la_haute_borne_{s}.csv" for s in ("winter", "spring")
     )
-    assert "dynamics are assumed" in run("fit", winter, "-o", "m.joblib").out
+    assert "Dynamics: Assumed" in run("fit", winter, "-o", "m.joblib").out
     run("synthesize", "m.joblib", spring, "-o", "p.parquet")
     measured = 4 * pd.read_csv(spring)["P_avg"].mean()
     assert pd.read_parquet("p.parquet")["power"].mean() == pytest.approx(measured, rel=0.03)

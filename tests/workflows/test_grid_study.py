@@ -1,14 +1,18 @@
+from functools import partial
+
 import pandas as pd
 import pytest
 
 import skwindlangevin as sw
 from skwindlangevin import grid
+from skwindlangevin.cli import main
 from skwindlangevin.exceptions import DataWarning, ParameterError
-from skwindlangevin.workflows import _power_files, study_grid
+from skwindlangevin.workflows import _door, _records, study_grid
 from tests.cli.commands import averages, simulated
 from tests.grid.records import gusty, in_chunks, paths, stamped
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+ADVICE = ("1 to 10 s", "standard deviations", "turbulence intensity")
 
 
 def test_chunks_are_read_once_for_all_three_studies():
@@ -23,7 +27,7 @@ def test_chunks_are_read_once_for_all_three_studies():
 def test_a_large_file_is_read_in_chunks(tmp_path, monkeypatch):
     farm = simulated(0)[50_000:70_000]
     farm.to_parquet(tmp_path / "farm.parquet")
-    monkeypatch.setattr(_power_files, "is_large", lambda paths: True)
+    monkeypatch.setattr(_door, "is_large", lambda paths: True)
     study = study_grid(tmp_path / "farm.parquet", 600)
     assert study.storage.energy == pytest.approx(grid.size_storage(farm["power"], 600).energy)
     assert study.storage.energy > 0
@@ -66,25 +70,37 @@ def test_misplaced_arguments_are_refused():
         study_grid("wind.csv", 200, model=sw.PowerDownscaler().fit(simulated(0)["power"][:40_000]))
 
 
-def test_the_answer_tells_how_such_power_has_missed_the_true_storage():
+def test_the_answer_tells_what_to_give_in_place_of_each_assumption():
     fast = simulated(0)[50_000:86_000]
     rows = fast["power"].resample("10min").agg(power="mean", power_std="std")
     wind = fast["wind_speed"].resample("10min").agg(wind_speed="mean", wind_speed_std="std")
     curve = pd.Series({3: 0, 8: 1000, 12: 2000, 25: 2000})
     scaled = sw.workflows.fit_pipeline(wind.join(rows))
-    few, many = (sw.PowerDownscaler(n_turbines=n, dt=10).fit(rows) for n in (12, 48))
-    small, large = (sw.PlannedFarm(power_curve=curve, n_turbines=n).fit(wind) for n in (2, 30))
-    for model, data, window, phrase in [
-        (few, rows, 60, ""),
-        (few, rows["power"], 60, "From means alone"),
-        (many, rows, 60, "too large a storage"),
-        (many, rows["power"], 60, "too small a storage"),
-        (sw.PowerDownscaler(dt=10).fit(rows["power"]), rows["power"], 60, "turbulence intensity"),
-        (small, wind, 60, ""),
-        (large, wind, 60, "too small a storage"),
-        (scaled, wind, 60, ""),
-        (scaled, wind, 10, "less than a minute"),
+    logged = sw.PowerDownscaler(dt=10).fit(rows)
+    learned = sw.PowerDownscaler().fit(simulated(0)["power"][::10])
+    for model, data, advice in [
+        (learned, rows, set()),
+        (learned, rows["power"], {"standard deviations"}),
+        (logged, rows, {"1 to 10 s"}),
+        (sw.PowerDownscaler(dt=10).fit(rows["power"]), rows["power"], set(ADVICE)),
+        (sw.PlannedFarm(power_curve=curve, n_turbines=2).fit(wind), wind, {"1 to 10 s"}),
+        (scaled, wind, {"1 to 10 s"}),
     ]:
-        study = study_grid(data[:12], 500, model=model, window=window, n_samples=1)
-        assert bool(study.known_bias) == bool(phrase)
-        assert phrase in str(study)
+        study = study_grid(data[:12], 500, model=model, n_samples=1)
+        assert {phrase for phrase in ADVICE if phrase in study.known_bias} == advice
+        assert ("manual" in str(study)) == bool(advice)
+
+
+def test_a_meters_file_is_looked_at_once_and_not_combined(tmp_path, monkeypatch):
+    stamped(gusty(0, 4000)).rename("power").to_csv(meter := tmp_path / "meter.csv")
+    looks = []
+    for name in ("count_paths", "read_power_curve", "read_scada"):
+        monkeypatch.setattr(_door, name, partial(noted, looks, getattr(_door, name)))
+    monkeypatch.delattr(_records, "aggregate_farm")
+    assert main(["grid", str(meter), "--ramp-limit", "50"]) == 0
+    assert looks == ["count_paths", "read_scada"]
+
+
+def noted(looks, function, *arguments, **options):
+    looks.append(function.__name__)
+    return function(*arguments, **options)
