@@ -1,4 +1,8 @@
-"""Statistics that judge a power signal, aware of its step and its gaps."""
+"""Statistics that judge a power signal, aware of its step and its gaps.
+
+"The paper" is Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance
+monitoring of wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
+"""
 
 from ._comparison import compare_models
 from ._diagnostics import diagnose

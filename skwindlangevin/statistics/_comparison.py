@@ -8,15 +8,16 @@ import pandas as pd
 from .._core.noise import RandomState
 from .._core.paths import Signal
 from ..exceptions import DataError
+from . import _tuning
 from ._alignment import MEASURED, aligned_samples
 from ._distributions import ramp_table
 from ._lags import Lags, ramp_lags
+from ._parameters import with_shared_parameters
 from ._scaling import scaling_exponents, structure_functions
 from ._scorers import crps, increment_distance
 
-_RAMP_PROBABILITY = 0.001
 
-
+@with_shared_parameters
 def compare_models(
     models: Any,
     X: Any,
@@ -41,8 +42,6 @@ def compare_models(
         ``wind_speed`` and, optionally, ``wind_direction``. None if all power is already drawn.
     y : Series or array
         Measured power. If its step is longer than the models', they are averaged over it.
-    lags : array-like, default=None
-        Seconds or durations. By default the multiples of the step nearest to 1, 10, 60 and 600 s.
     n_samples : int, default=4
         Paths to draw from each model. They are pooled.
     random_state : int, numpy generator or None, default=None
@@ -75,9 +74,7 @@ def compare_models(
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section III D.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D.
 
     Examples
     --------
@@ -106,7 +103,7 @@ def _describe(signal: Signal, measured: Signal, lags: Lags) -> dict[str, float]:
         "crps": crps(signal, measured),
     }
     moments = structure_functions(signal, lags.index, orders=(2, 4))
-    ramps = ramp_table(signal, lags.index, probabilities=_RAMP_PROBABILITY)
+    ramps = ramp_table(signal, lags.index, probabilities=_tuning.COMPARED_PROBABILITY)
     by_lag = {
         "increment_rms": np.sqrt(moments[2]),
         "flatness": moments[4] / moments[2] ** 2,

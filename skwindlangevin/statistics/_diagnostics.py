@@ -20,61 +20,30 @@ from .._core.record import read_record
 from .._core.training import align_power, with_stamps_of
 from ..exceptions import DataError
 from ..power._wind_input import WindInput, make_wind_input
+from . import _tuning as tuning
+from ._parameters import with_shared_parameters
 
-# From the paper: the bins of wind direction, and of wind speed in m/s.
-_N_SECTORS, _WIND_BIN = 12, 0.5
-# The other constants, and the limits in _CHECKS, are chosen by judgement.
-#: Rows back to the earlier powers that a Markov process has forgotten.
-_HISTORY = (1, 2, 4, 8)
-#: Rows ahead over which the moments are followed.
-_AHEAD = 3
-_FEWEST_ROWS, _FEWEST_USABLE_ROWS = 200, 5000
-_ROWS_PER_POWER_CLASS, _MOST_POWER_CLASSES = 500, 8
-#: A long record is thinned to about this many rows, in segments of this length.
-_MOST_ROWS, _SEGMENT = 1 << 20, 1 << 10
-#: A jump exceeds this many standard deviations of this many steps before and after it.
-_JUMP, _NEIGHBOURS = 5.0, 31
-#: Power whose variance decays by this factor within one step cannot be told from noise.
-_SETTLED = 0.1
-
-
-@dataclass(frozen=True)
-class _Check:
-    """A limit, and the verdicts on either side of it.
-
-    Limits are sizes that matter, not levels of significance: a million measured rows reject any
-    ideal process.
-    """
-
-    limit: float
-    passed: str
-    failed: str
-
-
-_CHECKS = {
-    "pawula": _Check(
-        0.75,
+#: Each check's verdicts, within its limit and beyond it.
+_VERDICTS = {
+    "pawula": (
         "The noise is nearly Gaussian: D4 is {value:.2f} times D2² · dt, against an ideal 0.5.",
         "The noise has heavy tails: D4 is {value:.2f} times D2² · dt, and Gaussian noise would "
         "give 0.5. KramersMoyalEstimator and ParametricLangevinModel will understate the rarest "
         "fast ramps; MemoryLangevinModel draws measured innovations instead.",
     ),
-    "markov": _Check(
-        0.02,
+    "markov": (
         "Power has no memory that matters: earlier values explain {value:.1%} of what the drift "
         "leaves of the next step.",
         "Power has memory: earlier values explain {value:.0%} of what the drift leaves of the next "
         "step. KramersMoyalEstimator and ParametricLangevinModel cannot match both ramps and "
         "spread; use MemoryLangevinModel.",
     ),
-    "jumps": _Check(
-        0.03,
+    "jumps": (
         "Jumps do not matter: they carry {value:.1%} of the variance of the steps.",
         "Power jumps: steps far larger than their neighbours carry {value:.0%} of the variance, "
         "and inflate the diffusion. Remove stops, starts and spikes before fitting.",
     ),
-    "measurement_noise": _Check(
-        0.2,
+    "measurement_noise": (
         "No measurement noise that matters: it makes up {value:.0%} of the variance of the steps.",
         "Power carries measurement noise, with a standard deviation of about {noise:.3g} or more. "
         "It makes up {value:.0%} of the variance of the steps, so lag=1 will overstate drift and "
@@ -93,6 +62,7 @@ class _LocalFit:
     variance_given_history: float
 
 
+@with_shared_parameters
 def diagnose(X: Any, y: Any, *, dt: float | None = None) -> pd.DataFrame:
     """Check the assumptions of a Langevin model on a record, each with a plain verdict.
 
@@ -114,10 +84,6 @@ def diagnose(X: Any, y: Any, *, dt: float | None = None) -> pd.DataFrame:
     ----------
     X : DataFrame or array
         ``wind_speed`` and, optionally, ``wind_direction``, in rows less than a minute apart.
-    y : Series or array
-        Measured power.
-    dt : float, default=None
-        Seconds between rows without time stamps; 1 by default.
 
     Returns
     -------
@@ -127,9 +93,7 @@ def diagnose(X: Any, y: Any, *, dt: float | None = None) -> pd.DataFrame:
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section III A, for the Kramers-Moyal coefficients.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III A, for the coefficients.
 
     Risken, H. (1996). The Fokker-Planck Equation. Springer. Pawula's theorem.
 
@@ -158,7 +122,7 @@ def diagnose(X: Any, y: Any, *, dt: float | None = None) -> pd.DataFrame:
             f"Power in rows of {span * record.axis.step:g} s is averaged and shows no dynamics.",
             "The diagnostics need rows less than a minute apart.",
         )
-    wind = make_wind_input(record, _N_SECTORS)
+    wind = make_wind_input(record, tuning.N_SECTORS)
     bins = _wind_bins(wind, power)
     cells = list(_fit_cells(bins, wind.speed, power))
     _check_enough(cells, power)
@@ -170,22 +134,22 @@ def diagnose(X: Any, y: Any, *, dt: float | None = None) -> pd.DataFrame:
         "measurement_noise": intercept,
     }
     rows = []
-    for name, check in _CHECKS.items():
-        passed = values[name] <= check.limit
-        verdict = (check.passed if passed else check.failed).format(value=values[name], noise=noise)
-        rows.append((values[name], check.limit, passed, verdict))
-    index = pd.Index(list(_CHECKS), name="check")
+    for name, (within, beyond) in _VERDICTS.items():
+        value, limit = values[name], tuning.LIMITS[name]
+        verdict = (within if value <= limit else beyond).format(value=value, noise=noise)
+        rows.append((value, limit, value <= limit, verdict))
+    index = pd.Index(list(_VERDICTS), name="check")
     return pd.DataFrame(rows, index=index, columns=["value", "limit", "passed", "verdict"])
 
 
 def _check_enough(cells: list[_LocalFit], power: Floats) -> None:
     usable = sum(len(cell.rows) for cell in cells)
-    if usable < _FEWEST_USABLE_ROWS:
+    if usable < tuning.FEWEST_USABLE_ROWS:
         raise DataError(
             f"Too little data, or nothing but gaps: {usable:,} rows are usable and the "
-            f"diagnostics need {_FEWEST_USABLE_ROWS:,}. A row is usable amid "
-            f"{max(_HISTORY) + _AHEAD + 1} rows without a gap, in a wind bin of "
-            f"{_FEWEST_ROWS} rows or more in which the power varies.",
+            f"diagnostics need {tuning.FEWEST_USABLE_ROWS:,}. A row is usable amid "
+            f"{max(tuning.HISTORY) + tuning.AHEAD + 1} rows without a gap, in a wind bin of "
+            f"{tuning.FEWEST_ROWS} rows or more in which the power varies.",
             "Use a longer record.",
         )
     if max(cell.variance for cell in cells) < (1e-10 * np.nanmax(np.abs(power))) ** 2:
@@ -218,10 +182,10 @@ def _jumps(cells: list[_LocalFit]) -> float:
     sizes = np.abs(np.concatenate([cell.residuals for cell in cells]))[order]
     in_cell = np.concatenate([np.full(len(cell.rows), cell.variance**0.5) for cell in cells])[order]
     # A gusty spell has large steps before or after it; a jump stands alone.
-    reach = _NEIGHBOURS // 2 + 1
-    around = np.pad(uniform_filter1d(sizes, _NEIGHBOURS), reach) * np.sqrt(np.pi / 2)
+    reach = tuning.NEIGHBOURS // 2 + 1
+    around = np.pad(uniform_filter1d(sizes, tuning.NEIGHBOURS), reach) * np.sqrt(np.pi / 2)
     local_std = np.maximum.reduce([in_cell, around[: -2 * reach], around[2 * reach :]])
-    return float(np.sum(sizes[sizes > _JUMP * local_std] ** 2) / np.sum(sizes**2))
+    return float(np.sum(sizes[sizes > tuning.JUMP * local_std] ** 2) / np.sum(sizes**2))
 
 
 def _measurement_noise(bins: list[Integers], speed: Floats, power: Floats) -> tuple[float, float]:
@@ -230,8 +194,8 @@ def _measurement_noise(bins: list[Integers], speed: Floats, power: Floats) -> tu
     for rows in bins:
         variances, factor = _second_moments(rows, speed, power)
         # A straight line in the lag would mistake fast relaxation for an intercept.
-        growth = np.cumsum(factor ** np.arange(_AHEAD))
-        intercepts.append(np.polyfit(growth, variances, 1)[1] if factor > _SETTLED else 0.0)
+        growth = np.cumsum(factor ** np.arange(tuning.AHEAD))
+        intercepts.append(np.polyfit(growth, variances, 1)[1] if factor > tuning.SETTLED else 0.0)
         one_step.append(variances[0])
     counts = [len(rows) for rows in bins]
     intercept = max(0.0, float(np.average(intercepts, weights=counts)))
@@ -245,24 +209,26 @@ def _wind_bins(wind_input: WindInput, power: Floats) -> list[Integers]:
     A long record is thinned to segments that are spread evenly over it.
     """
     position = rows_into_run(np.isnan(wind_input.speed + power), wind_input.restart)
-    rows = np.flatnonzero(position >= max(_HISTORY) + _AHEAD) - _AHEAD
-    if len(rows) > _MOST_ROWS:
-        segment = np.arange(len(rows)) // _SEGMENT
-        rows = rows[segment * (_MOST_ROWS / len(rows)) % 1 < _MOST_ROWS / len(rows)]
-    speed_bins = (wind_input.speed[rows] / _WIND_BIN).astype(np.int32)
+    rows = np.flatnonzero(position >= max(tuning.HISTORY) + tuning.AHEAD) - tuning.AHEAD
+    if len(rows) > tuning.MOST_ROWS:
+        segment, share = np.arange(len(rows)) // tuning.SEGMENT, tuning.MOST_ROWS / len(rows)
+        rows = rows[segment * share % 1 < share]
+    speed_bins = (wind_input.speed[rows] / tuning.WIND_BIN).astype(np.int32)
     keys = speed_bins + 1000 * wind_input.sector[rows].astype(int)
     order = np.argsort(keys, kind="stable")
     bins = np.split(rows[order], np.flatnonzero(np.diff(keys[order])) + 1)
-    return [rows for rows in bins if len(rows) >= _FEWEST_ROWS and np.ptp(power[rows]) > 0]
+    return [rows for rows in bins if len(rows) >= tuning.FEWEST_ROWS and np.ptp(power[rows]) > 0]
 
 
 def _fit_cells(bins: list[Integers], speed: Floats, power: Floats) -> Iterator[_LocalFit]:
     """Cut each bin into classes of power, so that the drift may be curved, and fit each class."""
     for members in bins:
-        n_classes = np.clip(len(members) // _ROWS_PER_POWER_CLASS, 1, _MOST_POWER_CLASSES)
+        n_classes = np.clip(
+            len(members) // tuning.ROWS_PER_POWER_CLASS, 1, tuning.MOST_POWER_CLASSES
+        )
         for rows in np.array_split(members[np.argsort(power[members], kind="stable")], n_classes):
             present = [power[rows], *_wind_terms(speed, rows, 1)]
-            past = [power[rows - back] for back in _HISTORY]
+            past = [power[rows - back] for back in tuning.HISTORY]
             increments = power[rows + 1] - power[rows]
             _, residuals, variance = _regress(present, increments)
             if variance > 0:
@@ -270,12 +236,12 @@ def _fit_cells(bins: list[Integers], speed: Floats, power: Floats) -> Iterator[_
 
 
 def _second_moments(rows: Integers, speed: Floats, power: Floats) -> tuple[Floats, float]:
-    """Variance around the drift at 1 to ``_AHEAD`` rows, and the factor by which it saturates.
+    """Variance around the drift at 1 to ``AHEAD`` rows, and the factor by which it saturates.
 
     For a linear process it is A − B · factorⁿ after n rows, with or without measurement noise.
     """
-    terms = [power[rows], *_wind_terms(speed, rows, _AHEAD)]
-    ahead = np.column_stack([power[rows + lag] for lag in range(1, _AHEAD + 1)])
+    terms = [power[rows], *_wind_terms(speed, rows, tuning.AHEAD)]
+    ahead = np.column_stack([power[rows + lag] for lag in range(1, tuning.AHEAD + 1)])
     slopes, _, variances = _regress(terms, ahead)
     # Noise shrinks the slopes at all lags alike, so their ratio is the true decay.
     decay = slopes[0, 1] / slopes[0, 0] if slopes[0, 0] else 0.0

@@ -11,10 +11,10 @@ from .._core.arrays import Floats
 from .._core.parameters import check_count
 from .._core.paths import as_pandas, path_columns, read_signal
 from ..exceptions import ParameterError
+from . import _tuning
 from ._alignment import on_rows_of, read_measured
 from ._lags import Lags, ramp_lags
-
-PROBABILITIES = (0.01, 0.001, 0.0001)
+from ._parameters import with_shared_parameters
 
 
 def power_distribution(power: Any, *, bins: int | ArrayLike = 50) -> pd.Series:
@@ -35,9 +35,7 @@ def power_distribution(power: Any, *, bins: int | ArrayLike = 50) -> pd.Series:
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section III D.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D.
 
     Examples
     --------
@@ -68,9 +66,7 @@ def energy_deviation(power: Any, measured: Any) -> pd.Series | pd.DataFrame:
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section III D.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D.
 
     Examples
     --------
@@ -108,6 +104,7 @@ def density_of(
     return pd.Series(counts / np.diff(edges) / len(values), index=centres, name="density")
 
 
+@with_shared_parameters
 def increment_density(
     power: Any, lags: Any = None, *, bins: int | ArrayLike = 101, dt: float | None = None
 ) -> pd.Series:
@@ -115,16 +112,9 @@ def increment_density(
 
     Parameters
     ----------
-    power : Series, array or DataFrame of paths
-        Paths are pooled. No increment reaches across a gap.
-    lags : array-like, default=None
-        Seconds, or durations such as ``"10min"``. By default the multiples of the step nearest to
-        the paper's 1, 10, 60 and 600 s, as far as the record holds them.
     bins : int or array-like, default=101
         The number of equal bins, which lie symmetrically about zero, or their edges. Increments
         outside given edges still count towards the total.
-    dt : float, default=None
-        Seconds between rows without time stamps; 1 by default.
 
     Returns
     -------
@@ -133,9 +123,7 @@ def increment_density(
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section III D.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D.
 
     Examples
     --------
@@ -153,26 +141,15 @@ def increment_density(
     return pd.concat(densities, keys=chosen.index, names=["lag"])
 
 
+@with_shared_parameters
 def ramp_table(
     power: Any,
     lags: Any = None,
     *,
-    probabilities: ArrayLike = PROBABILITIES,
+    probabilities: ArrayLike = _tuning.PROBABILITIES,
     dt: float | None = None,
 ) -> pd.DataFrame:
     """The rise and the fall of power that are exceeded with given probabilities.
-
-    Parameters
-    ----------
-    power : Series, array or DataFrame of paths
-        Paths are pooled. No ramp reaches across a gap.
-    lags : array-like, default=None
-        Seconds, or durations such as ``"10min"``. By default the multiples of the step nearest to
-        1, 10, 60 and 600 s, as far as the record holds them.
-    probabilities : array-like, default=(0.01, 0.001, 0.0001)
-        Shares of all increments at that lag, up to 0.5.
-    dt : float, default=None
-        Seconds between rows without time stamps; 1 by default.
 
     Returns
     -------
@@ -187,9 +164,8 @@ def ramp_table(
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section III D, whose increments these ramps are the quantiles of.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D. Ramps are the quantiles of
+    its increments.
 
     Examples
     --------

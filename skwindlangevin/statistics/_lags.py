@@ -10,15 +10,7 @@ from .._core.durations import as_seconds
 from .._core.paths import Signal
 from .._core.time_axis import COARSE_STEP, STEP_TOLERANCE
 from ..exceptions import DataError, ParameterError
-
-#: The paper's window for the spectrum and the autocorrelation, in seconds.
-WINDOW = 8192.0
-
-#: The paper's lags for the densities of increments, in seconds.
-_PAPER_LAGS = (1.0, 10.0, 60.0, 600.0)
-#: Default lags of averaged data, and the shortest window, in rows; chosen by judgement.
-_COARSE_ROWS = (1, 3, 6, 24)
-_SHORTEST_WINDOW = 4
+from . import _tuning
 
 
 @dataclass(frozen=True)
@@ -59,35 +51,30 @@ def given_lags(lags: Any, step: float, *, shortest: int = 1) -> Lags:
 def paper_rows(step: float) -> list[int]:
     """The rows nearest to the paper's 1, 10, 60 and 600 s; a few steps for averaged data."""
     if step >= COARSE_STEP:
-        return list(_COARSE_ROWS)
-    return sorted({max(1, round(lag / step)) for lag in _PAPER_LAGS})
+        return list(_tuning.COARSE_LAGS)
+    return sorted({max(1, round(lag / step)) for lag in _tuning.RAMP_LAGS})
 
 
 def ramp_lags(signal: Signal, lags: Any) -> Lags:
     """The given lags, or as many of the paper's four as the record holds."""
-    if lags is None:
-        rows = [rows for rows in paper_rows(signal.step) if rows < signal.longest_run]
-        return _held(signal, Lags.from_rows(rows or [1], signal.step))
-    return _held(signal, given_lags(lags, signal.step))
+    return held_lags(lags, signal.step, signal.longest_run, paper_rows(signal.step))
 
 
-def octave_lags(signal: Signal, lags: Any, fewest: int = 16) -> Lags:
+def octave_lags(signal: Signal, lags: Any, fewest: int = _tuning.FEWEST_INCREMENTS) -> Lags:
     """The given lags, or 1, 2, 4, ... steps for as long as ``fewest`` disjoint increments fit."""
-    if lags is None:
-        rows = [1]
-        while signal.count_disjoint(2 * rows[-1]) >= fewest:
-            rows.append(2 * rows[-1])
-        return _held(signal, Lags.from_rows(rows, signal.step))
-    return _held(signal, given_lags(lags, signal.step))
+    rows = [1]
+    while lags is None and signal.count_disjoint(2 * rows[-1]) >= fewest:
+        rows.append(2 * rows[-1])
+    return held_lags(lags, signal.step, signal.longest_run, rows)
 
 
 def window_rows(signal: Signal, window: Any) -> int:
     """The whole number of rows nearest to a window, which must fit between two gaps."""
     seconds = as_seconds("window", window, least=0)
     rows = round(seconds / signal.step)
-    if rows < _SHORTEST_WINDOW:
+    if rows < _tuning.SHORTEST_WINDOW:
         raise ParameterError(
-            f"The window of {seconds:g} s holds fewer than {_SHORTEST_WINDOW} rows of "
+            f"The window of {seconds:g} s holds fewer than {_tuning.SHORTEST_WINDOW} rows of "
             f"{signal.step:g} s.",
             "Use a longer <parameter>.",
             parameter="window",
@@ -102,8 +89,10 @@ def window_rows(signal: Signal, window: Any) -> int:
     return rows
 
 
-def check_held(lags: Lags, longest_run: int, step: float) -> None:
-    """Refuse lags for which not a single increment exists."""
+def held_lags(given: Any, step: float, longest_run: int, defaults: list[int]) -> Lags:
+    """The given lags, of which each must have an increment, or the default rows that have one."""
+    held = [rows for rows in defaults if rows < longest_run]
+    lags = Lags.from_rows(held, step) if given is None else given_lags(given, step)
     if longest_run < 2:
         raise DataError(
             "The record holds nothing but gaps between its values: no two consecutive rows "
@@ -117,8 +106,4 @@ def check_held(lags: Lags, longest_run: int, step: float) -> None:
             "Pass shorter <parameter>.",
             parameter="lags",
         )
-
-
-def _held(signal: Signal, lags: Lags) -> Lags:
-    check_held(lags, signal.longest_run, signal.step)
     return lags

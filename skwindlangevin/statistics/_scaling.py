@@ -1,6 +1,5 @@
 """Moments of the increments: structure functions, flatness and scaling exponents."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,35 +7,27 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Floats
+from .._core.parameters import check_within
 from .._core.paths import Signal, read_signal
 from ..exceptions import DataError, ParameterError
+from . import _tuning
 from ._lags import Lags, octave_lags
+from ._parameters import with_shared_parameters
 
-ORDERS = (1, 2, 3, 4, 5, 6)
-
-# The paper fits the octaves from 256 to 16,384 s; its record holds the longest 284 times.
-_LONGEST_SCALING_LAG = 16384.0
-_SCALING_OCTAVES = 7
-_FEWEST_SCALING_INCREMENTS = 256
 _BLOCK = 1 << 15
 
 
+@with_shared_parameters
 def structure_functions(
-    power: Any, lags: Any = None, *, orders: ArrayLike = ORDERS, dt: float | None = None
+    power: Any, lags: Any = None, *, orders: ArrayLike = _tuning.ORDERS, dt: float | None = None
 ) -> pd.DataFrame:
     """Mean absolute increment to the power of each order, S_q(τ).
 
     Parameters
     ----------
-    power : Series, array or DataFrame of paths
-        Paths are pooled. No increment reaches across a gap.
     lags : array-like, default=None
         Seconds, or durations such as ``"10min"``. By default 1, 2, 4, ... steps, for as long as
         the record holds 16 increments end to end.
-    orders : array-like, default=(1, 2, 3, 4, 5, 6)
-        The orders q, above zero.
-    dt : float, default=None
-        Seconds between rows without time stamps; 1 by default.
 
     Returns
     -------
@@ -45,9 +36,7 @@ def structure_functions(
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Equation (27).
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, equation (27).
 
     Examples
     --------
@@ -61,18 +50,14 @@ def structure_functions(
     return pd.DataFrame(_moments(signal, chosen, labels), index=chosen.index, columns=labels)
 
 
+@with_shared_parameters
 def flatness(power: Any, lags: Any = None, *, dt: float | None = None) -> pd.Series:
     """Flatness S₄ / S₂² of the increments: 3 if they are Gaussian, more if intermittent.
 
     Parameters
     ----------
-    power : Series, array or DataFrame of paths
-        Paths are pooled. No increment reaches across a gap.
     lags : array-like, default=None
-        Seconds, or durations such as ``"10min"``. By default 1, 2, 4, ... steps, for as long as
-        the record holds 16 increments end to end.
-    dt : float, default=None
-        Seconds between rows without time stamps; 1 by default.
+        As in :func:`structure_functions`.
 
     Returns
     -------
@@ -81,9 +66,7 @@ def flatness(power: Any, lags: Any = None, *, dt: float | None = None) -> pd.Ser
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section III D, with S_q from equation (27).
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D, with S_q from equation (27).
 
     Examples
     --------
@@ -97,22 +80,17 @@ def flatness(power: Any, lags: Any = None, *, dt: float | None = None) -> pd.Ser
     return (moments[4] / moments[2] ** 2).rename("flatness")
 
 
+@with_shared_parameters
 def scaling_exponents(
-    power: Any, orders: ArrayLike = ORDERS, *, lags: Any = None, dt: float | None = None
+    power: Any, orders: ArrayLike = _tuning.ORDERS, *, lags: Any = None, dt: float | None = None
 ) -> pd.Series:
     """Exponents ζ_q by extended self-similarity: the slope of log S_q against log S₃.
 
     Parameters
     ----------
-    power : Series, array or DataFrame of paths
-        Paths are pooled. No increment reaches across a gap.
-    orders : array-like, default=(1, 2, 3, 4, 5, 6)
-        The orders q, above zero.
     lags : array-like, default=None
         Two or more lags to fit over, in seconds or as durations. By default the paper's seven
         octaves from 256 to 16,384 s, moved down until the record holds 256 increments end to end.
-    dt : float, default=None
-        Seconds between rows without time stamps; 1 by default.
 
     Returns
     -------
@@ -125,9 +103,7 @@ def scaling_exponents(
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Equation (27).
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, equation (27).
 
     Benzi, R., Ciliberto, S., Tripiccione, R., Baudet, C., Massaioli, F. and Succi, S. (1993).
     Extended self-similarity in turbulent flows. Physical Review E 48, R29.
@@ -165,15 +141,14 @@ def scaling_exponents(
     return exponents
 
 
+@with_shared_parameters
 def kolmogorov_exponents(
-    orders: ArrayLike = ORDERS, *, intermittency: float = 0.25
+    orders: ArrayLike = _tuning.ORDERS, *, intermittency: float = 0.25
 ) -> pd.DataFrame:
     """Kolmogorov's exponents of ideal turbulence: monofractal (1941) and log-normal (1962).
 
     Parameters
     ----------
-    orders : array-like, default=(1, 2, 3, 4, 5, 6)
-        The orders q, above zero.
     intermittency : float, default=0.25
         The parameter μ, equal to 2 − ζ₆. The paper does not state its value.
 
@@ -184,9 +159,7 @@ def kolmogorov_exponents(
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section III D, which compares with both.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D, which compares with both.
 
     Examples
     --------
@@ -194,11 +167,7 @@ def kolmogorov_exponents(
     >>> kolmogorov_exponents([6]).loc[6].to_dict()
     {'K41': 2.0, 'K62': 1.75}
     """
-    if not isinstance(intermittency, Real) or not 0 <= float(intermittency) <= 1:
-        raise ParameterError(
-            f"<parameter> must be a number from 0 to 1, not {intermittency!r}.",
-            parameter="intermittency",
-        )
+    check_within("intermittency", intermittency, 0, 1, "Zero gives the line of 1941.")
     labels = _check_orders(orders)
     order = labels.to_numpy(dtype=float)
     log_normal = order / 3 - intermittency * order * (order - 3) / 18
@@ -207,11 +176,11 @@ def kolmogorov_exponents(
 
 def scaling_lags(signal: Signal, lags: Any) -> Lags:
     """The given lags, or the octaves nearest to the paper's that the record supports."""
-    chosen = octave_lags(signal, lags, _FEWEST_SCALING_INCREMENTS)
+    chosen = octave_lags(signal, lags, _tuning.FEWEST_SCALING_INCREMENTS)
     if lags is not None:
         return chosen
-    short = int(np.sum(chosen.index <= _LONGEST_SCALING_LAG * np.sqrt(2)))
-    return Lags.from_rows(chosen.rows[: max(short, 3)][-_SCALING_OCTAVES:], signal.step)
+    short = int(np.sum(chosen.index <= _tuning.LONGEST_SCALING_LAG * np.sqrt(2)))
+    return Lags.from_rows(chosen.rows[: max(short, 3)][-_tuning.SCALING_OCTAVES :], signal.step)
 
 
 def _check_orders(orders: Any) -> pd.Index:

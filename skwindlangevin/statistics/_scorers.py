@@ -17,11 +17,13 @@ from ..power._base import PowerModel
 from ..synthesis._other_models import model_steps
 from ._alignment import MEASURED, aligned_samples
 from ._lags import ramp_lags
+from ._parameters import with_shared_parameters
 
 _BLOCK = 1 << 14
 
 
 @stored_by_subpackage
+@with_shared_parameters
 def crps_scorer(
     estimator: Any, X: Any, y: Any, *, n_samples: int = 8, random_state: RandomState = 0
 ) -> float:
@@ -32,17 +34,8 @@ def crps_scorer(
 
     Parameters
     ----------
-    estimator : model or pipeline
-        Anything that :func:`skwindlangevin.sample` takes. A wind generator is given only the
-        ten-minute statistics of fast wind.
-    X : DataFrame or array
-        ``wind_speed`` and, optionally, ``wind_direction``.
-    y : Series or array
-        Measured power.
     n_samples : int, default=8
         Paths to draw, at least two. More reduce the scatter of the score; it has no bias.
-    random_state : int, numpy generator or None, default=0
-        The default gives every candidate the same noise.
 
     Returns
     -------
@@ -78,6 +71,7 @@ def crps_scorer(
 
 
 @stored_by_subpackage
+@with_shared_parameters
 def increment_scorer(
     estimator: Any,
     X: Any,
@@ -94,19 +88,8 @@ def increment_scorer(
 
     Parameters
     ----------
-    estimator : model or pipeline
-        Anything that :func:`skwindlangevin.sample` takes. A wind generator is given only the
-        ten-minute statistics of fast wind.
-    X : DataFrame or array
-        ``wind_speed`` and, optionally, ``wind_direction``.
-    y : Series or array
-        Measured power.
-    lags : array-like, default=None
-        Seconds or durations. By default the multiples of the step nearest to 1, 10, 60 and 600 s.
     n_samples : int, default=2
         Paths to draw.
-    random_state : int, numpy generator or None, default=0
-        The default gives every candidate the same noise.
 
     Returns
     -------
@@ -115,9 +98,8 @@ def increment_scorer(
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section III D, which compares the densities of increments by eye.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D, which compares the densities
+    of increments by eye.
 
     Examples
     --------
@@ -136,6 +118,7 @@ def increment_scorer(
 
 
 @stored_by_subpackage
+@with_shared_parameters
 def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
     """Mean log density of each power value, given the wind and the power before it.
 
@@ -145,8 +128,6 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
         Fitted. A wind generator passes the fast wind through, so it does not affect the score.
     X : DataFrame or array
         ``wind_speed`` and, optionally, ``wind_direction``, in the rows of ``y``.
-    y : Series or array
-        Measured power.
 
     Returns
     -------

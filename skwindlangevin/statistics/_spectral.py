@@ -10,11 +10,18 @@ from scipy.signal import get_window
 from .._core.parameters import check_choice
 from .._core.paths import read_signal
 from ..exceptions import ParameterError
-from ._lags import WINDOW, Lags, given_lags, window_rows
+from . import _tuning
+from ._lags import Lags, given_lags, window_rows
+from ._parameters import with_shared_parameters
 
 
+@with_shared_parameters
 def spectrum(
-    power: Any, *, window: float | str = WINDOW, taper: str = "boxcar", dt: float | None = None
+    power: Any,
+    *,
+    window: float | str = _tuning.WINDOW,
+    taper: str = "boxcar",
+    dt: float | None = None,
 ) -> pd.Series:
     """One-sided power spectral density by Bartlett's method.
 
@@ -23,15 +30,9 @@ def spectrum(
 
     Parameters
     ----------
-    power : Series, array or DataFrame of paths
-        Paths are pooled.
-    window : float or str, default=8192
-        Seconds, or a duration such as ``"1h"``; rounded to whole rows. The default is the paper's.
     taper : str, default="boxcar"
         A window function of :func:`scipy.signal.get_window`. Bartlett's method has none, and
         leaks where the spectrum falls faster than f⁻²; ``"hann"`` shows such a fall.
-    dt : float, default=None
-        Seconds between rows without time stamps; 1 by default.
 
     Returns
     -------
@@ -40,9 +41,7 @@ def spectrum(
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section III D.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D.
 
     Examples
     --------
@@ -61,6 +60,7 @@ def spectrum(
             f"<parameter> must be a window function such as 'boxcar' or 'hann', not {taper!r}.",
             parameter="taper",
         ) from None
+    # scipy's welch knows no gaps, and its periodogram takes half as long again.
     total, count = np.zeros(rows // 2 + 1), 0
     for batch in signal.windows(rows):
         waves = fft.rfft((batch - batch.mean(axis=1, keepdims=True)) * weights)
@@ -73,11 +73,12 @@ def spectrum(
     return pd.Series(density[1:], index=frequency, name="spectrum")
 
 
+@with_shared_parameters
 def autocorrelation(
     power: Any,
     lags: Any = None,
     *,
-    window: float | str = WINDOW,
+    window: float | str = _tuning.WINDOW,
     center: str = "window",
     dt: float | None = None,
 ) -> pd.Series:
@@ -85,17 +86,11 @@ def autocorrelation(
 
     Parameters
     ----------
-    power : Series, array or DataFrame of paths
-        Paths are pooled.
     lags : array-like, default=None
         Seconds, or durations such as ``"10min"``. By default every step up to half the window.
-    window : float or str, default=8192
-        Seconds, or a duration; rounded to whole rows. The default is the paper's.
     center : {"window", "record"}, default="window"
         Whose mean is removed. Each window's own mean takes the weather out and leaves the
         fluctuations; with the record's mean, power stays correlated for hours.
-    dt : float, default=None
-        Seconds between rows without time stamps; 1 by default.
 
     Returns
     -------
@@ -104,9 +99,7 @@ def autocorrelation(
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section III D.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D.
 
     Examples
     --------

@@ -14,33 +14,30 @@ from .._core.paths import NO_TICK, read_blocks
 from .._core.storage import stored_by_subpackage
 from .._kernels.increments import N_BINS, count_increments
 from ..exceptions import DataError
-from ._distributions import PROBABILITIES, check_probabilities, label_ramps
-from ._lags import Lags, check_held, given_lags, paper_rows
+from . import _tuning
+from ._distributions import check_probabilities, label_ramps
+from ._lags import Lags, given_lags, held_lags, paper_rows
+from ._parameters import with_shared_parameters
 
 
+@with_shared_parameters
 def summarize_ensemble(
     chunks: Iterable[Any],
     lags: Any = None,
     *,
-    probabilities: ArrayLike = PROBABILITIES,
+    probabilities: ArrayLike = _tuning.PROBABILITIES,
     dt: float | None = None,
 ) -> "EnsembleSummary":
     """Ramp table and energy of paths that arrive in chunks, in one pass and constant memory.
 
     Increments across the borders of chunks count, and those across gaps do not. They are kept in
-    histograms, so each ramp is within 0.4 % of the one from :func:`ramp_table`.
+    histograms, so each ramp is within 0.4 % of the one from :func:`ramp_table`. Only the rows of
+    the longest lag are kept.
 
     Parameters
     ----------
     chunks : iterable of DataFrames, Series or arrays
         Consecutive rows of the same paths, as from :func:`skwindlangevin.sample_chunks`.
-    lags : array-like, default=None
-        Seconds, or durations such as ``"10min"``. By default the multiples of the step nearest to
-        1, 10, 60 and 600 s, as far as the record holds them. The rows of the longest are kept.
-    probabilities : array-like, default=(0.01, 0.001, 0.0001)
-        Shares of all increments at that lag, up to 0.5.
-    dt : float, default=None
-        Seconds between rows without time stamps; 1 by default.
 
     Returns
     -------
@@ -49,9 +46,7 @@ def summarize_ensemble(
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section III D, increments and energy.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D, increments and energy.
 
     Examples
     --------
@@ -77,9 +72,7 @@ def summarize_ensemble(
         totals, longest = totals + sums, max(longest, run)
     if not known.any():
         raise DataError("The chunks hold nothing but gaps.", "Check the wind that they came from.")
-    if lags is None:
-        chosen = Lags.from_rows([rows for rows in chosen.rows if rows < longest] or [1], step)
-    check_held(chosen, longest, step)
+    chosen = held_lags(None if lags is None else chosen.index, step, longest, list(chosen.rows))
     histograms = histograms[: len(chosen.rows)]
     quantiles = [quantiles_of(counts, np.array([1 - shares, shares])) for counts in histograms]
     return EnsembleSummary(
