@@ -1,9 +1,7 @@
 """A simulated wind farm: its site, its weather, and the tables made from its turbines' signals.
 
 Every filter is causal and every random number has its own address, so a longer record of the same
-seed begins with the shorter one. The number and rating of the turbines, the area and the prevailing
-direction are from the paper. Turbulence, inertia, torque control, full-load power and terrain are
-tuned to the paper's figures (docs/datasets.md); the rest is chosen by judgement.
+seed begins with the shorter one.
 """
 
 from collections.abc import Iterator
@@ -22,33 +20,19 @@ from .._core.noise import Noise, RandomState, Stream, draw_seed
 from .._core.parameters import check_choice, check_count, check_positive
 from .._kernels import farm
 from ..exceptions import ParameterError
+from . import _tuning as tuning
+from ._tuning import DAY, MINUTE
 
 _SIGNALS = ["wind_speed", "wind_direction", "power"]
 _START = "2024-01-01"
 #: Seconds simulated and thrown away, in which the wind crosses the site and the rotors settle.
 _SPIN_UP = 1800
 _CHUNK = 3600
-#: Metres east and north of the centre: three bent rows of four.
-POSITIONS = np.array(
-    [
-        [-1010, 760], [-390, 900], [230, 980], [860, 950],
-        [-800, -40], [-270, 40], [260, 90], [800, 60],
-        [-900, -930], [-280, -880], [350, -830], [990, -890],
-    ],
-    dtype=float,
-)  # fmt: skip
-#: Other numbers of turbines stand on a grid, seven diameters apart.
-_SPACING = 14 * farm.RADIUS
+POSITIONS = np.array(tuning.POSITIONS, dtype=float)
 #: Wakes cost time and memory with the square of the number.
 _MOST_TURBINES = 120
 #: The streams of the weather are 1 to 8.
 _TURBINE_STREAM, _MAST_STREAM = Stream.WEATHER, Stream.WEATHER + 9
-
-#: Metres by which a wake's width grows per metre downwind.
-_WAKE_GROWTH = 0.035
-_MINUTE, _HOUR, _DAY = 60.0, 3600.0, 86400.0
-_WEIBULL_SCALE, _WEIBULL_SHAPE = 8.7, 2.1
-_PREVAILING = 235.0
 
 
 class Site(NamedTuple):
@@ -116,9 +100,7 @@ def make_wind_farm(
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section II describes the farm that this one resembles.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section II, whose farm this one resembles.
 
     Examples
     --------
@@ -164,10 +146,11 @@ def make_wind_farm(
 def _positions(n_turbines: int | None, layout: Any) -> Floats:
     if layout is not None:
         return check_layout(layout, n_turbines, closest=2 * farm.RADIUS, most=_MOST_TURBINES)
-    if n_turbines is None:
-        return POSITIONS
+    n_turbines = len(POSITIONS) if n_turbines is None else n_turbines
     check_count("n_turbines", n_turbines, most=_MOST_TURBINES)
-    return POSITIONS if n_turbines == len(POSITIONS) else grid_layout(n_turbines, _SPACING)
+    if n_turbines == len(POSITIONS):
+        return POSITIONS
+    return grid_layout(n_turbines, tuning.SPACING * 2 * farm.RADIUS)
 
 
 def _simulate(n_seconds: int, seed: int, site: Site, stream: int) -> Iterator[tuple[slice, Floats]]:
@@ -240,15 +223,16 @@ def make_site(positions: Floats = POSITIONS, edge: float | None = None) -> Site:
     behind = along[:, :, None] - along[:, None, :]
     beside = across[:, :, None] - across[:, None, :]
 
-    first_width = 0.6 * farm.RADIUS
-    variance = (first_width + _WAKE_GROWTH * np.maximum(behind, 0.0)) ** 2
+    first_width = tuning.WAKE_WIDTH * farm.RADIUS
+    variance = (first_width + tuning.WAKE_GROWTH * np.maximum(behind, 0.0)) ** 2
+    depth = (behind > farm.RADIUS) * tuning.WAKE_DEPTH * first_width**2
     # Averaging over a disc widens the profile by the disc's own variance; the hub sees it sharp.
     shadow = [
-        (behind > farm.RADIUS) * 1.6 * first_width**2 / spread * np.exp(-0.5 * beside**2 / spread)
+        depth / spread * np.exp(-0.5 * beside**2 / spread)
         for spread in (variance + farm.RADIUS**2 / 4, variance)
     ]
     # Shear and upflow differ with the ground upwind, and a hub anemometer sees neither.
-    inflow = 1.0 + 0.02 * np.cos(angle[:, 0] - np.radians(270.0))
+    inflow = 1.0 + tuning.TERRAIN * np.cos(angle[:, 0] - np.radians(tuning.TERRAIN_DIRECTION))
     if edge is None:
         edge = np.hypot(east, north).max()
     return Site(along + edge, np.stack(shadow, axis=1).round(6), inflow)
@@ -256,37 +240,40 @@ def make_site(positions: Floats = POSITIONS, edge: float | None = None) -> Site:
 
 def make_weather(n_seconds: int, seed: int) -> Weather:
     """Draw the weather from about midnight on, from passing lows to gusts as wide as the farm."""
-    minutes = np.arange(n_seconds // 60 + 2) * _MINUTE
+    minutes = np.arange(n_seconds // 60 + 2) * MINUTE
     seconds = np.arange(n_seconds, dtype=float)
 
-    def slow(stream: int, memory: float, smoothing: float) -> Floats:
-        return _red_noise(seed, stream, len(minutes), memory / _MINUTE, smoothing / _MINUTE)
+    def slow(stream: int, size: Any, memory: float, smoothing: float) -> Floats:
+        return size * _red_noise(seed, stream, len(minutes), memory / MINUTE, smoothing / MINUTE)
+
+    def fast(stream: int, size: float, memory: float, smoothing: float) -> Floats:
+        return size * _red_noise(seed, stream, n_seconds, memory, smoothing)
 
     def each_second(values: Floats) -> Floats:
         return np.interp(seconds, minutes, values)
 
-    # Lows pass every two to three days. A record starts as one approaches, so that even a single
-    # day sees a range of wind.
-    pace = np.exp(0.35 * slow(1, _DAY, 2 * _HOUR)) * _MINUTE / (2.4 * _DAY)
-    cycle = -np.cos(0.6 + 2 * np.pi * np.cumsum(pace))
-    storminess = 1.18 * cycle + 0.58 * slow(2, 8 * _HOUR, _HOUR)
-    exceeded = np.maximum(ndtr(-storminess), 1e-3)
-    mean_wind = _WEIBULL_SCALE * (-np.log(exceeded)) ** (1 / _WEIBULL_SHAPE)
+    # A record starts as a low approaches, so that even a single day sees a range of wind.
+    lows_per_minute = np.exp(slow(1, *tuning.LOW_RATE)) * MINUTE / tuning.LOW_PERIOD
+    cycle = -np.cos(tuning.LOW_PHASE + 2 * np.pi * np.cumsum(lows_per_minute))
+    storminess = tuning.LOW_AMPLITUDE * cycle + slow(2, *tuning.OTHER_WEATHER)
+    exceeded = np.maximum(ndtr(-storminess), tuning.RAREST_WIND)
+    mean_wind = tuning.WEIBULL_SCALE * (-np.log(exceeded)) ** (1 / tuning.WEIBULL_SHAPE)
 
     # Strong winds keep closer to the prevailing direction than light ones.
-    slow_turning = 75.0 * np.exp(-0.25 * storminess) * slow(3, 16 * _HOUR, 2 * _HOUR)
-    direction = _PREVAILING + slow_turning + 4.0 * slow(4, 20 * _MINUTE, 2 * _MINUTE)
+    spread, *times = tuning.SLOW_TURNING
+    slow_turning = slow(3, spread * np.exp(-tuning.NARROWING * storminess), *times)
+    direction = tuning.PREVAILING + slow_turning + slow(4, *tuning.FAST_TURNING)
 
-    afternoon = np.cos(2 * np.pi * (minutes - 14 * _HOUR) / _DAY)
-    log_turbulence = 0.12 * afternoon + 0.22 * slow(5, 2 * _HOUR, 10 * _MINUTE)
-    intensity = 0.095 * (0.75 + 2.5 / (mean_wind + 2.0)) * np.exp(log_turbulence)
+    afternoon = np.cos(2 * np.pi * (minutes - tuning.DAILY_PEAK) / DAY)
+    log_turbulence = tuning.DAILY_CYCLE * afternoon + slow(5, *tuning.INTENSITY_SCATTER)
+    a, b, c = tuning.INTENSITY_LAW
+    intensity = tuning.INTENSITY * (a + b / (mean_wind + c)) * np.exp(log_turbulence)
 
     # Showers and fronts come in spells, which makes the large ramps rare and clustered.
-    spells = np.exp(log_turbulence + 0.3 * slow(6, _HOUR, 5 * _MINUTE))
-    cells = 0.05 * _red_noise(seed, 7, n_seconds, 25 * _MINUTE, 90.0)
-    gusts = 0.022 * _red_noise(seed, 8, n_seconds, 100.0, 3.0)
+    spells = each_second(np.exp(log_turbulence + slow(6, *tuning.SPELLS)))
+    gusts = spells * (fast(7, *tuning.CELLS) + fast(8, *tuning.GUSTS))
     mean_wind = each_second(mean_wind)
-    carried = mean_wind * (1.0 + 0.5 * np.tanh(2.0 * each_second(spells) * (cells + gusts)))
+    carried = mean_wind * (1.0 + tuning.LARGEST_GUST * np.tanh(gusts / tuning.LARGEST_GUST))
     return Weather(carried, mean_wind, each_second(direction), each_second(intensity))
 
 

@@ -16,6 +16,7 @@ from .._core.parameters import check_choice, check_count
 from .._core.record import as_floats, as_table, time_stamps
 from .._core.time_axis import stamped_axis
 from ..exceptions import DataError, DataWarning, ParameterError
+from . import _tuning
 
 _SECOND = pd.Timedelta(1, "s")
 #: The paper's table of anomalies: turbines, total duration, length of one stop.
@@ -98,9 +99,7 @@ def add_outage(
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Section IV and its table of scenarios.
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section IV and its table of scenarios.
 
     Examples
     --------
@@ -272,7 +271,7 @@ def _check_coverage(lost: float, stops: _Stops) -> None:
             "Choose another <parameter>.",
             parameter="start",
         )
-    if covered < 0.99:
+    if covered < _tuning.LEAST_COVERED:
         cause = f"{1 - covered:.0%} of the outage falls in gaps of the record."
         warn(DataWarning(cause, "Expect less to be lost than its duration suggests."))
 

@@ -35,8 +35,8 @@ def run_turbines(weather, site, noise):
             arriving = np.linalg.norm(site.shadow[degree, :, i] * shed, axis=1)
             wakes[:, i] += (arriving - wakes[:, i]) / f.WAKE_DELAY
             level[i] = np.hypot(weather.intensity[t], f.WAKE_TURBULENCE * wakes[0, i])
-            felt = np.dot([f.LARGE_SHARE, f.MEDIUM_SHARE * f.MEDIUM_ON_ROTOR], eddies[:2, i])
-            wind = max(free[i] * (1 - wakes[0, i] + level[i] * felt) * site.inflow[degree], 0.1)
+            on_rotor = np.dot([f.LARGE_SHARE, f.MEDIUM_SHARE * f.MEDIUM_ON_ROTOR], eddies[:2, i])
+            wind = max(free[i] * (1 - wakes[0, i] + level[i] * on_rotor) * site.inflow[degree], 0.1)
             for _ in range(f.SUBSTEPS):
                 coefficient = power_coefficient(min(speed[i] * f.RADIUS / wind, 16), pitch[i])
                 torque = generator_torque(speed[i], pitch[i])

@@ -33,7 +33,7 @@ def figures(farm):
     found = {}
     for lag in (1, 10, 60, 600, 7200):
         change = power[lag:] - power[:-lag]
-        found[f"swing {lag}"] = np.abs(change).max()
+        found[f"largest ramp {lag}"] = np.abs(change).max()
         found[f"flatness {lag}"] = np.mean(change**4) / np.mean(change**2) ** 2
     curve = means.groupby((means["wind_speed"] * 4).round() / 4)["power"].mean()
     return found | {

@@ -10,10 +10,10 @@ from tests.datasets.resemblance import figures, sector_spread, ten_minute_means
 #: The paper's figures, with room for the scatter between fortnights. The simulator was tuned to
 #: them, so they only guard that calibration; test_physics.py has the independent checks.
 PAPER = {
-    "swing 1": (5, 2),
-    "swing 10": (20, 6),
-    "swing 60": (30, 9),
-    "swing 600": (60, 18),
+    "largest ramp 1": (5, 2),
+    "largest ramp 10": (20, 6),
+    "largest ramp 60": (30, 9),
+    "largest ramp 600": (60, 18),
     "flatness 1": (12, 3),
     "flatness 10": (12, 3),
     "flatness 7200": (6, 2),
