@@ -78,7 +78,7 @@ def add_outage(
     turbines : int, str or list, default=1
         How many turbines to draw at random, or their names. They stop together.
     duration : length of time
-        The total time stopped. Needed unless there is a scenario.
+        The total time stopped, by the clock: gaps count. Needed unless there is a scenario.
     start, end : time stamp, optional
         The period in which stops may fall; by default the whole record. A single stop begins
         at ``start`` if that is given, and otherwise finishes at the period's end.
@@ -94,8 +94,8 @@ def add_outage(
     -------
     DataFrame
         A copy whose categorical ``status`` is ``"stopped"`` in every row that a stop touches.
-        Other rows keep their status, which is missing if the table had none. Combine it with
-        ``aggregate_farm(..., drop_abnormal=False)``, or the outage becomes a gap.
+        Other rows keep their status, as text, which is missing if the table had none. Combine it
+        with ``aggregate_farm(..., drop_abnormal=False)``, or the outage becomes a gap.
 
     References
     ----------
