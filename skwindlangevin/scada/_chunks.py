@@ -28,14 +28,14 @@ from ._aggregate import abnormal_operation
 from ._cleaning import RecordStats
 from ._files import find_sources
 from ._header._tables import ParquetTable
-from ._log import ReadLog, errors_about_file
+from ._log import errors_about_file
 from ._options import Options
 from ._plan import FilePlan
-from ._reader import HEAD_ROWS, Reader
+from ._reader import Reader
 from ._rows import Labels, Rows, by_time, categorical, joined, length, taken
 from ._stops import read_stops
 from ._time._clock import stamp_text
-from ._time._dates import HOUR, SECOND
+from ._time._dates import HOUR, NAT, SECOND
 
 CHUNK_ROWS = 2_000_000
 #: A file of up to this many bytes is read at once, so it need not be sorted.
@@ -148,7 +148,7 @@ def prepared_chunks(
     ratings = stats.setpoints.ratings(codes or {"": 0}) if drop_abnormal else None
     total: dict[str, Any] = {}
     sensors = SensorCheck()
-    for table, ends in _whole_hours(_tables(reader, starts, chunk_rows)):
+    for table, ends in _whole_hours(reader.tables(_merged(reader, starts), chunk_rows)):
         rows = TurbineRows(prepare(table) if prepare else table, turbines)
         operation = None
         if drop_abnormal:
@@ -220,48 +220,39 @@ def _added(total: dict[str, Any], summary: dict[str, Any]) -> dict[str, Any]:
     return summary | counts | by_turbine
 
 
-def _file_rows(
-    reader: Reader, plan: FilePlan, log: ReadLog, stats: RecordStats | None
-) -> Iterator[Rows]:
-    source = plan.table.source
-    if source.size <= SMALL_FILE or source.kind == "sheet":
-        parts = reader.whole_file(plan, log, stats)
-        yield from filter(length, [by_time(joined(parts))] if parts else [])
-    else:
-        yield from filter(length, reader.pieces(plan, log, stats))
+def _file_rows(reader: Reader, plan: FilePlan, *, again: bool) -> Iterator[Rows]:
+    at_once = plan.table.source.size <= SMALL_FILE or plan.table.source.kind == "sheet"
+    pieces = reader.rows_of(plan, at_once=at_once, again=again)
+    if at_once and (parts := list(pieces)):
+        yield by_time(joined(parts))
+    yield from pieces
 
 
 def _first_pass(reader: Reader) -> list[tuple[FilePlan, int, int]]:
     """Gather the record's statistics, each file's first time, and how far its time goes back."""
     starts = []
     for plan in reader.plans:
-        first = latest = None
-        lag, example = 0, 0
-        for rows in _file_rows(reader, plan, reader.log, reader.stats):
+        firsts, lag, reached = [], 0, np.array([NAT])
+        for rows in _file_rows(reader, plan, again=False):
             ticks = rows["time"]
-            first = int(ticks.min() if first is None else min(first, ticks.min()))
-            reached = np.maximum(
-                np.maximum.accumulate(ticks), ticks[0] if latest is None else latest
-            )
-            behind = reached - ticks
-            if behind.max() > lag:
-                lag, example = int(behind.max()), int(ticks[np.argmax(behind)])
-            latest = reached[-1]
-        # Jitter between turbines and a clock set back are put in order on the way.
-        if lag > 2 * HOUR:
-            raise FileError(
-                f"{plan.table.source.name}: it is too large to read at once and not sorted by "
-                f"time ({stamp_text(example)} comes late).",
-                "Sort it by time, or split it by turbine.",
-            )
-        if first is not None:
-            starts.append((plan, first, lag))
+            firsts.append(int(ticks.min()))
+            reached = np.maximum(np.maximum.accumulate(ticks), reached[-1])
+            lag = max(lag, int(np.max(reached - ticks)))
+            # Jitter between turbines and a clock set back are put in order on the way.
+            if lag > 2 * HOUR:
+                raise FileError(
+                    f"{plan.table.source.name}: it is too large to read at once and not sorted by "
+                    f"time ({stamp_text(ticks[np.argmax(reached - ticks)])} comes late).",
+                    "Sort it by time, or split it by turbine.",
+                )
+        if firsts:
+            starts.append((plan, min(firsts), lag))
     return starts
 
 
 def _merged(reader: Reader, starts: list[tuple[FilePlan, int, int]]) -> Iterator[Rows]:
     """The rows of all files in the order of time, and at equal times in that of the files."""
-    files = [_file_rows(reader, plan, ReadLog(), None) for plan, _, _ in starts]
+    files = [_file_rows(reader, plan, again=True) for plan, _, _ in starts]
     # No row still to come from a file is earlier than its mark. Files open when theirs is due.
     marks = {i: first for i, (_, first, _) in enumerate(starts)}
     waiting: dict[int, Rows] = {}
@@ -289,58 +280,6 @@ def _cut(rows: Rows, tick: int | None) -> tuple[Rows, Rows]:
     """Sorted rows before a time and from it on; without a time, all and none."""
     at = length(rows) if tick is None else int(np.searchsorted(rows["time"], tick))
     return taken(rows, slice(at)), taken(rows, slice(at, None))
-
-
-def _batches(pieces: Iterator[Rows], chunk_rows: int) -> Iterator[tuple[Rows, bool]]:
-    """Rows in batches, the first long enough to show the step, and whether it is the last."""
-    parts: list[Rows] = []
-    wanted = max(chunk_rows, HEAD_ROWS)
-    for piece in pieces:
-        if sum(map(length, parts)) >= wanted:
-            yield joined(parts), False
-            parts, wanted = [], chunk_rows
-        parts.append(piece)
-    yield joined(parts) if parts else {}, True
-
-
-def _tables(
-    reader: Reader, starts: list[tuple[FilePlan, int, int]], chunk_rows: int
-) -> Iterator[pd.DataFrame]:
-    rules = None
-    raw: list[Rows] = []
-    window: list[Rows] = []
-    n_done = 0
-    for rows, is_last in _batches(_merged(reader, starts), chunk_rows):
-        rules = rules or reader.start(rows)
-        rows = joined([*raw, rows])
-        # Jitter may yet bring more rows to the latest step.
-        ticks = reader.sampling.snapped(rows["time"])
-        n_ready = len(ticks) if is_last else int(np.searchsorted(ticks, ticks[-1]))
-        raw = [taken(rows, slice(n_ready, None))]
-        rows = joined([*window, reader.on_the_grid(taken(rows, slice(n_ready)))])
-        reader.check()
-        ticks = rows["time"]
-        n_sure = len(ticks)
-        if n_sure and not is_last:
-            n_sure = max(int(np.searchsorted(ticks, ticks[-1] - rules.reach)), n_done)
-        if n_sure > n_done:
-            cleaned = rules.apply(rows, reader.log, slice(n_done, n_sure))
-            yield from _sliced(reader, cleaned, chunk_rows, is_last)
-        keep = int(np.searchsorted(ticks, ticks[n_sure - 1] - rules.reach)) if n_sure else 0
-        window, n_done = [taken(rows, slice(keep, None))], n_sure - keep
-
-
-def _sliced(reader: Reader, rows: Rows, chunk_rows: int, is_last: bool) -> Iterator[pd.DataFrame]:
-    ticks = rows["time"]
-    n_chunks = max(round(len(ticks) / chunk_rows), 1)
-    firsts = np.unique(np.searchsorted(ticks, ticks[np.arange(n_chunks) * len(ticks) // n_chunks]))
-    for first, stop in zip(firsts, [*firsts[1:], len(ticks)], strict=True):
-        # Copies, because the rows still serve as the surroundings of the next.
-        table = reader.table({role: values[first:stop].copy() for role, values in rows.items()})
-        table.attrs["reading"] = reader.summary()
-        if is_last and stop == len(ticks):
-            reader.warn()
-        yield table
 
 
 def _memory() -> int:

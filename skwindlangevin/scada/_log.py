@@ -42,6 +42,12 @@ def errors_about_file(name: str) -> Iterator[None]:
             raise FileError(cause, "Export or copy it again.") from None
 
 
+def check_limit(count: int, limit: int, what: str, remedy: str = "Export fewer.") -> None:
+    """Refuse a file that has more of something than can be held."""
+    if count > limit:
+        raise FileError(f"it has {count:,} {what}, past the limit of {limit:,}.", remedy)
+
+
 class ReadLog:
     """Collects remarks and counts from the threads that read."""
 

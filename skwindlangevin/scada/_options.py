@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .._core.parameters import check_choice, check_positive
+from .._core.parameters import check_choice, check_positive, check_within
 from .._core.quantities import POWER_SPREAD_COLUMNS, TURBULENCE_COLUMNS, WIND_COLUMNS
 from ..exceptions import ParameterError
 from ._vocabulary import UNITS, given_unit
@@ -32,8 +32,6 @@ MAX_COLUMNS = 20_000
 MAX_LABELS = 30_000
 #: Files in one folder or archive.
 MAX_FILES = 100_000
-#: Rows held in memory at once.
-MAX_ROWS = 500_000_000
 #: Cells of a worksheet, counting the empty ones before its last.
 MAX_CELLS = 50_000_000
 #: Empty cells of a workbook that lie before a stray one.
@@ -42,6 +40,8 @@ MAX_EMPTY_CELLS = 20_000_000
 MAX_TEXT = 1_000
 #: Bytes of a workbook or Parquet file that has to be unpacked into memory.
 MAX_UNPACKED_IN_MEMORY = 2 << 30
+#: Bytes of a power curve or layout, which take a few thousand.
+MAX_SMALL_TABLE = 8 << 20
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 
 
@@ -61,9 +61,8 @@ class Options:
     height: float | None = None
 
     def __post_init__(self) -> None:
-        _check_keys(
-            "columns", self.columns, ("time", *SIGNALS, *COMPONENTS, "wind_quality", *LABELS)
-        )
+        roles = ("time", *SIGNALS, *COMPONENTS, "wind_quality", *LABELS)
+        _check_keys("columns", self.columns, roles)
         _check_keys("units", self.units, SIGNALS)
         if len({bool((self.columns or {}).get(role)) for role in COMPONENTS}) > 1:
             raise ParameterError(
@@ -90,13 +89,8 @@ class Options:
         check_choice("dayfirst", self.dayfirst, (True, False, None))
         check_choice("stamps", self.stamps, ("start", "end", None))
         check_choice("decimal", self.decimal, (".", ",", None))
-        check_positive("dt", self.dt, optional=True)
-        if self.dt is not None and not 1e-6 <= self.dt <= 1e7:
-            raise ParameterError(
-                f"<parameter> must be from 1e-06 to 1e+07, not {self.dt:g}.",
-                "Give it in seconds.",
-                parameter="dt",
-            )
+        if self.dt is not None:
+            check_within("dt", self.dt, 1e-6, 1e7, "Give it in seconds.")
         self.zone()
         try:
             codecs.lookup(self.encoding or "utf-8")
@@ -128,16 +122,9 @@ class Options:
 
 
 def _check_keys(option: str, mapping: Any, roles: tuple[str, ...]) -> None:
-    if mapping is None:
-        return
-    if not isinstance(mapping, Mapping):
+    if mapping is not None and not (isinstance(mapping, Mapping) and set(mapping) <= set(roles)):
         raise ParameterError(
-            f"<parameter> is {mapping!r}.", "Give a dict such as {'power': ...}.", parameter=option
+            f"<parameter> is {mapping!r}.",
+            f"Give a dict whose keys are among {', '.join(roles)}.",
+            parameter=option,
         )
-    for key in mapping:
-        if key not in roles:
-            raise ParameterError(
-                f"<parameter> has the role {key!r}, which is unknown.",
-                f"Use one of {', '.join(roles)}.",
-                parameter=option,
-            )

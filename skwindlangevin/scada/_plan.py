@@ -37,13 +37,12 @@ from ._header._tables import (
 from ._log import EmptyError, NoDataError, ReadLog, errors_about_file, quoted, shortened
 from ._options import LABELS, SIGNALS, Options
 from ._rows import Labels, Rows, taken
-from ._time._dates import DAY, NAT
+from ._time._dates import NAT
 from ._time._stamps import Stamps, find_stamps, settle_dates, stamps_from, why_no_stamps
 from ._units import check_cell_units, check_repeated_unit, choose_formats
 from ._vocabulary import ENERGY
 
 NO_STAMP = "no readable time stamp"
-NOT_A_NUMBER = "not a number"
 
 _RARE_IN_THE_WEST = re.compile(r"(?i)[ìðýþùžšœ]|[à-ÿ]{3}")
 _TURBINE_LINE = re.compile(r"(?i)^\W*(?:turbine|wtg|wea)(?: name| id)?\s*[:=][\s,;]*([^,;\t]+)")
@@ -113,10 +112,6 @@ class FilePlan:
         name = self.table.descriptions[column]
         return parse_column_name(name.replace(label, " ", 1) if label else name).height or None
 
-    def has_only_dates(self) -> bool:
-        """Whether the stamps of the first rows are all at midnight."""
-        return bool(self.stamps) and not np.any(first_rows(self)["time"] % DAY)
-
     def reasons(self) -> dict[str, str]:
         """Why each column was taken."""
         return ({"time": self._why_time} if self.stamps else {}) | self.choice.reasons
@@ -136,12 +131,10 @@ class FilePlan:
             names["time"] = time if len(time) > 1 else time[0]
         for label, group in reversed(self.groups.items()):
             for role, column in group.items():
-                own = (
-                    label is not None
-                    and sum(g.get(role) == column for g in self.groups.values()) < 2
-                )
-                text = self.table.descriptions[column] if own else headers[column]
-                names[role] = text.replace(str(label), "{turbine}", 1) if own else text
+                is_shared = sum(g.get(role) == column for g in self.groups.values()) > 1
+                names[role] = headers[column]
+                if label is not None and not is_shared:
+                    names[role] = self.table.descriptions[column].replace(label, "{turbine}", 1)
         return names
 
     def convert(self, piece: Piece, labels: dict[str, Labels], log: ReadLog) -> tuple[Rows, bool]:
@@ -205,7 +198,7 @@ class FilePlan:
             check_cell_units(piece[column], role, found, self.table.headers[column])
             values = from_compass(piece[column]) if role == "wind_direction" else piece[column]
             written[role, column], rejected = to_floats(values, found.decimal)
-            log.remove(role, NOT_A_NUMBER, len(rejected), rejected[0] if rejected else "")
+            log.remove(role, "not a number", len(rejected), rejected[0] if rejected else "")
         numbers: dict[tuple[str, int], Floats] = {}
         for group in self.groups.values():
             wind = written.get(("wind_speed", group.get("wind_speed", -1)))
@@ -217,10 +210,7 @@ class FilePlan:
 
     def _codes(self, piece: Piece, role: str, group: Roles, labels: Labels) -> Integers:
         column = group[role]
-        if (
-            role == "status"
-            and "downtime" in parse_column_name(self.table.descriptions[column]).words
-        ):
+        if role == "status" and "downtime" in self.table.name_of(column).words:
             duration, rejected = to_floats(piece[column], self.decimal)
             if not rejected:
                 codes = np.array([labels.code("normal"), labels.code("stopped"), -1], np.int16)
@@ -255,11 +245,9 @@ def plan_files(sources: list[Source], options: Options, log: ReadLog) -> list[Fi
     plans: list[FilePlan] = []
     skipped: list[FileError] = []
     for source in sources:
-        parts = [source]
-        if source.kind == "workbook":
-            parts = []
-            with _skipping_no_data(source, skipped, len(sources) > 1):
-                parts = sheets_of(source, log)
+        parts = []
+        with _skipping_no_data(source, skipped, len(sources) > 1):
+            parts = sheets_of(source, log)
         for part in parts:
             with _skipping_no_data(part, skipped, len(sources) > 1):
                 plans.append(_plan_table(part, options, log))
@@ -304,11 +292,8 @@ def plan_files(sources: list[Source], options: Options, log: ReadLog) -> list[Fi
 @contextmanager
 def _skipping_no_data(source: Source, skipped: list[FileError], has_others: bool) -> Iterator[None]:
     """Pass over a file without measurements, unless the user named it and it has other rows."""
-    hidden = (
-        f" (without the hidden {quoted(source.hidden_sheets, 3)})" if source.hidden_sheets else ""
-    )
     try:
-        with errors_about_file(source.name + hidden):
+        with errors_about_file(source.name):
             yield
     except NoDataError as error:
         if not source.optional and not (has_others and isinstance(error, EmptyError)):
@@ -394,9 +379,9 @@ def _name_turbines(plans: list[FilePlan], log: ReadLog) -> None:
         return
     titles = [plan.table.source.title for plan in nameless]
     marked = [
-        [_first(map(_TURBINE_LINE.match, plan.table.preamble), 1) for plan in nameless],
-        [_first([TURBINE_LABEL.search(_undated(stem))], 0) for _, stem in titles],
-        [_first([TURBINE_LABEL.search(folder)], 0) for folder, _ in titles],
+        [_first(_TURBINE_LINE, plan.table.preamble) for plan in nameless],
+        [_first(TURBINE_LABEL, [_undated(stem)]) for _, stem in titles],
+        [_first(TURBINE_LABEL, [folder]) for folder, _ in titles],
     ]
     names = next((found for found in marked if all(found) and len(set(found)) > 1), None)
     if names is None and len(nameless) < len(plans):
@@ -426,8 +411,9 @@ def _name_turbines(plans: list[FilePlan], log: ReadLog) -> None:
             plan.turbine = shortened(name, 120)
 
 
-def _first(matches: Iterator[re.Match | None] | list[re.Match | None], group: int) -> str:
-    return next((match[group].strip(' "') for match in matches if match), "")
+def _first(pattern: re.Pattern, texts: list[str]) -> str:
+    matches = filter(None, map(pattern.search, texts))
+    return next((match[pattern.groups].strip(' "') for match in matches), "")
 
 
 def _undated(stem: str) -> str:

@@ -2,9 +2,7 @@
 
 import os
 import re
-from itertools import groupby
-from pathlib import Path
-from typing import NamedTuple
+from itertools import islice
 from xml.etree import ElementTree
 
 import numpy as np
@@ -17,11 +15,8 @@ from .._core.errors import collect_warnings, errors_about, warn
 from .._core.parameters import check_choice, check_positive
 from .._core.power_curves import POWER_UNITS, as_curve, curve_points, in_kilowatts
 from ..exceptions import AssumptionWarning, DataWarning, FileError, ParameterError
-from ._files import Source, find_sources, sheets_of
-from ._header._layout import detect_encoding, split
+from ._numbers import Numbers, cells_of, contents_of, numbers_in
 
-#: Bytes. A curve takes a few thousand.
-_LARGEST_FILE = 8 << 20
 #: A longer table is a record of measurements: steps of 0.02 m/s would give fewer.
 _MOST_POINTS = 2001
 _TIME = re.compile(r"^\W*(date|time)")
@@ -29,16 +24,9 @@ _SPEED = re.compile(r"speed|m/s|geschw|vitesse|velocidad|^(ws|v|u|wind)(?![a-z])
 _POWER = re.compile(r"power|leistung|puissance|potencia|output|(?<![a-z])([km]?w|p)(?![a-z])")
 _NOT_POWER = re.compile(r"coeff|(?<![a-z])(c[_ ]?[pt]|std|sd)(?![a-z])|thrust|sound|db\b|reactive")
 _UNIT = re.compile(r"(?<![a-z])(?:([km]?w)|(kilo|mega|)watts?|(p\.?u|per unit)|(%))(?![a-z])")
-_DENSITY = re.compile(r"(?<![\d.,])([01][.,]\d{1,3})(?!\d)")
+_DENSITY = re.compile(r"(?<![\d.])([01]\.\d{1,3})(?!\d)")
 _PREFIXES = {"w": "W", "kw": "kW", "mw": "MW", "": "W", "kilo": "kW", "mega": "MW"}
 _SHARES = {"pu": 1.0, "%": 0.01}
-
-
-class Numbers(NamedTuple):
-    """A table of numbers ``[row, column]``, with the heading of each column."""
-
-    names: list[str]
-    values: Floats
 
 
 def read_power_curve(
@@ -90,12 +78,11 @@ def read_power_curve(
     check_choice("unit", unit, (None, *POWER_UNITS, *_SHARES))
     check_positive("rated_power", rated_power, optional=True)
     check_positive("air_density", air_density)
-    sources = _sources(path)
+    contents = contents_of(path)
     stated: str | None
     with errors_about(path):
-        contents = [_content(source) for source in sources]
         if _is_wasp(contents[0]):
-            speed, power, stated = *_wasp_curve(contents[0], air_density), "W"
+            speed, power, stated = *_wasp_curve(contents[0], air_density)[:2], "W"
         else:
             speed, power, stated = _tabled_curve(contents, column, air_density)
         speed, power = curve_points(pd.Series(power, speed))
@@ -104,83 +91,41 @@ def read_power_curve(
 
 def stated_parameters(path: str | os.PathLike, air_density: float | None) -> dict[str, float]:
     """The parameters of ``PlannedFarm`` that the file of a curve states: only a ``.wtg`` does."""
-    content = _content(_sources(path)[0])
-    if not _is_wasp(content):
-        return {}
-    root = ElementTree.fromstring(content)
+    content = contents_of(path)[0]
     with collect_warnings():
-        table = _wasp_table(root, air_density or STANDARD_DENSITY)
-    storm = next((strategy.attrib for strategy in table.iter("StartStopStrategy")), {})
-    stated = {
-        "rotor_diameter": _number(root.get("RotorDiameter", "")),
-        "curve_density": _number(table.get("AirDensity", "")),
-        "restart_speed": _number(storm.get("HighSpeedCutIn", "")),
-    }
-    # Files that do not know the restart speed repeat the cut-out speed.
-    if not stated["restart_speed"] < _number(storm.get("HighSpeedCutOut", "")):
-        del stated["restart_speed"]
-    return {name: value for name, value in stated.items() if value > 0}
-
-
-def read_numbers(path: str | os.PathLike) -> Numbers:
-    """The one table of a small text file or workbook, such as a layout. Text becomes NaN."""
-    sources = _sources(path)
-    with errors_about(path):
-        tables = [table for source in sources if (table := _numbers(_cells(_content(source)), 1))]
-        if not tables:
-            raise FileError("it holds no table of numbers.", "Check the file.")
-        return tables[0]
-
-
-def _sources(path: str | os.PathLike) -> list[Source]:
-    if not isinstance(path, str | os.PathLike) or Path(path).is_dir():
-        raise ParameterError("<parameter> must name one file.", parameter="path")
-    sources = find_sources(path)
-    with errors_about(path):
-        return [s for one in sources for s in (sheets_of(one) if one.kind == "workbook" else [one])]
-
-
-def _content(source: Source) -> bytes:
-    if source.kind == "parquet":
-        return (
-            pd.read_parquet(source.whole()).head(10_000).reset_index().to_csv(index=False).encode()
-        )
-    with source.open() as stream:
-        content = stream.read(_LARGEST_FILE + 1)
-    if len(content) > _LARGEST_FILE:
-        cause = f"it has more than {_LARGEST_FILE >> 20} MB, far more than such a table."
-        raise FileError(cause, "Check the order of the files.")
-    return content
+        return _wasp_curve(content, air_density or STANDARD_DENSITY)[2] if _is_wasp(content) else {}
 
 
 def _is_wasp(content: bytes) -> bool:
     return b"<WindTurbineGenerator" in content[:8192].replace(b"\0", b"")
 
 
-def _wasp_table(root: ElementTree.Element, air_density: float) -> ElementTree.Element:
-    tables = list(root.iter("PerformanceTable"))
-    if not tables:
-        raise FileError("it has no PerformanceTable")
-    densities = [float(table.get("AirDensity", air_density)) for table in tables]
-    return tables[_nearest_density(densities, air_density)]
-
-
-def _wasp_curve(content: bytes, air_density: float) -> tuple[Floats, Floats]:
-    """The speeds and watts of the table for the nearest density, up to its cut-out."""
-    remedy = "Export it again from WAsP, or give the curve as CSV."
+def _wasp_curve(content: bytes, air_density: float) -> tuple[Floats, Floats, dict[str, float]]:
+    """The speeds and watts for the nearest density, up to cut-out, and what else is stated."""
     try:
-        table = _wasp_table(ElementTree.fromstring(content), air_density)
+        root = ElementTree.fromstring(content)
+        tables = list(root.iter("PerformanceTable"))
+        densities = [float(table.get("AirDensity", air_density)) for table in tables]
+        table = tables[_nearest_density(densities, air_density)]
         points = [(p.attrib["WindSpeed"], p.attrib["PowerOutput"]) for p in table.iter("DataPoint")]
         speed, power = np.array(points, dtype=float).T
-        stops = [float(s.get("HighSpeedCutOut", "inf")) for s in table.iter("StartStopStrategy")]
+        storm = next((strategy.attrib for strategy in table.iter("StartStopStrategy")), {})
+        cut_out, restart = (float(storm.get(f"HighSpeedCut{key}") or 0) for key in ("Out", "In"))
+        stated = {
+            "rotor_diameter": float(root.get("RotorDiameter", "").replace(",", ".") or 0),
+            "curve_density": float(table.get("AirDensity", 0)),
+            # Files that do not know the restart speed repeat the cut-out speed.
+            "restart_speed": restart if restart < cut_out else 0,
+        }
     except (ElementTree.ParseError, KeyError, ValueError) as error:
+        remedy = "Export it again from WAsP, or give the curve as CSV."
         raise FileError(f"it is no complete WAsP turbine file ({error}).", remedy) from None
-    if stops and 0 < (cut_out := stops[0]) < np.inf and power.max() > 0:
+    if 0 < cut_out < np.inf and power.max() > 0:
         kept = (speed < cut_out) & ((power > 0) | (speed < speed[np.argmax(power)]))
         at_end = power[(speed == cut_out) & (power > 0)]
         last = at_end[0] if len(at_end) else power[kept][np.argmax(speed[kept])]
-        return np.append(speed[kept], cut_out), np.append(power[kept], last)
-    return speed, power
+        speed, power = np.append(speed[kept], cut_out), np.append(power[kept], last)
+    return speed, power, {name: value for name, value in stated.items() if value > 0}
 
 
 def _nearest_density(densities: list[float], wanted: float) -> int:
@@ -199,13 +144,12 @@ def _tabled_curve(
 ) -> tuple[Floats, Floats, str | None]:
     """The speeds, the power and its stated unit, from the first sheet that has a curve."""
     tables = []
-    for cells in map(_cells, contents):
-        width = max(map(len, cells), default=0)
-        across = [
-            list(line) for line in zip(*(r + [""] * (width - len(r)) for r in cells), strict=True)
-        ]
-        found = (_numbers(lines, 3) for lines in (cells, across))
-        tables += [table for table in found if table and _speed_column(table) is not None][:1]
+    for rows in map(cells_of, contents):
+        across = list(map(list, zip(*rows, strict=True)))
+        found = (numbers_in(lines, fewest=3) for lines in (rows, across))
+        tables += islice(
+            (table for table in found if table and _speed_column(table) is not None), 1
+        )
     if not tables:
         raise FileError(
             "it holds no power curve: no column of wind speeds with numbers beside it.",
@@ -224,70 +168,6 @@ def _tabled_curve(
     filled = np.flatnonzero(~np.isnan(power))
     rows = slice(filled[0], filled[-1] + 1)
     return speed[rows], power[rows], _stated_unit(table.names[chosen])
-
-
-def _cells(content: bytes) -> list[list[str]]:
-    """The cells of each line that has any, by the separator that gives the most numbers."""
-    text = content.decode(detect_encoding(content, None), errors="replace").lstrip("\ufeff")
-    lines = [line for line in text.splitlines() if line.strip(" \t,;")]
-    options = [[split(line, mark) for line in lines] for mark in "\t;,|"]
-    options.append([re.split(r"\s+(?![\[(])", line.strip()) for line in lines])
-    return max(options, key=lambda cells: sum(map(_is_data, cells)))
-
-
-def _number(cell: str) -> float:
-    text = re.sub(r"[\s'\"]", "", cell)
-    if "," in text and "." in text:
-        text = text.replace("," if text.index(",") < text.index(".") else ".", "")
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return np.nan
-
-
-def _is_data(cells: list[str]) -> bool:
-    return sum(np.isfinite(_number(cell)) for cell in cells) >= 2
-
-
-def _numbers(cells: list[list[str]], fewest: int) -> Numbers | None:
-    """The lines from the first to the last with numbers, and the headings above them."""
-    runs = [
-        list(run) for data, run in groupby(range(len(cells)), lambda n: _is_data(cells[n])) if data
-    ]
-    runs = [run for run in runs if len(run) >= min(fewest, 2)]
-    if sum(map(len, runs)) < fewest:
-        return None
-    first, stop = runs[0][0], runs[-1][-1] + 1
-    width = max(map(len, cells[first:stop]))
-    rows = [row + [""] * (width - len(row)) for row in cells]
-    # Headings may be numbers, such as air densities, where the rows below have a number more.
-    if (
-        stop - first > 1
-        and np.isnan(_number(rows[first][0]))
-        and np.isfinite(_number(rows[first + 1][0]))
-    ):
-        first += 1
-    above = [row for row in rows[max(first - 2, 0) : first] if any(c.strip() for c in row[1:])]
-    names = [" ".join(row[k].strip() for row in above).strip() for k in range(width)]
-    columns = [_column([row[k] for row in rows[first:stop]]) for k in range(width)]
-    values = np.column_stack(columns)
-    return Numbers(names, values[~np.isnan(values).all(axis=1)])
-
-
-def _column(cells: list[str]) -> Floats:
-    """Numbers, where a mark before three digits groups thousands if others reach the hundreds."""
-    grouped = [re.fullmatch(r"\s*[1-9]\d{0,2}([.,]\d{3})+\s*", cell) for cell in cells]
-    others = [cell for cell, match in zip(cells, grouped, strict=True) if not match]
-    values, plain = np.array(list(map(_number, cells))), np.array(list(map(_number, others)))
-    marked = values[[bool(match) for match in grouped]]
-    if len(marked) and (plain >= 100).any() and not (marked >= 100).any():
-        return np.array(
-            [
-                _number(re.sub("[.,]", "", c) if m else c)
-                for c, m in zip(cells, grouped, strict=True)
-            ]
-        )
-    return values
 
 
 def _speed_column(table: Numbers) -> int | None:
@@ -319,8 +199,8 @@ def _other_columns(table: Numbers) -> list[int]:
 
 def _power_column(table: Numbers, column: str | None, air_density: float) -> int:
     others = [k for k in _other_columns(table) if not _NOT_POWER.search(table.names[k].lower())]
-    found = _power_columns(table, column)
-    densities = {k: _number(m[1]) for k in others if (m := _DENSITY.search(table.names[k]))}
+    found, names = _power_columns(table, column), [name.replace(",", ".") for name in table.names]
+    densities = {k: float(m[1]) for k in others if (m := _DENSITY.search(names[k]))}
     densities = {k: value for k, value in densities.items() if 0.8 <= value <= 1.4}
     if column is None and len(densities) > 1:
         return list(densities)[_nearest_density(list(densities.values()), air_density)]

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import tzinfo
-from numbers import Real
 from os import PathLike
 from typing import Any, Literal
 
@@ -11,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .._core.errors import collect_warnings, warn
+from .._core.parameters import check_positive
 from .._core.quantities import height_column
 from .._core.words import listed
-from ..exceptions import FileError, ParameterError
+from ..exceptions import FileError
 from ._options import Options
 from ._reader import Reader
 from ._rows import by_time, joined
@@ -114,23 +114,17 @@ def read_scada(
 
 def _at_heights(path: Any, options: Options, heights: list[float]) -> pd.DataFrame:
     """The table at the first height, with the wind speed of each, cleaned by itself."""
-    if not heights or not all(isinstance(height, Real) for height in heights):
-        raise ParameterError("<parameter> must be metres.", "Give numbers.", parameter="height")
-    each = [replace(options, height=height) for height in heights]
-    if {"wind_speed", "wind_u"} & set(options.columns or {}):
-        raise ParameterError(
-            "<parameter> is a list, but columns names the one wind to take.",
-            "Leave one of them out.",
-            parameter="height",
-        )
+    for height in heights or [heights]:
+        check_positive("height", height)
     path = list(path) if isinstance(path, Iterator) else path
     with collect_warnings() as issued:
-        table, *others = (_read(path, own) for own in each)
+        table, *others = (_read(path, replace(options, height=height)) for height in heights)
     account = table.attrs["reading"]
-    if not account["heights"]:
+    if not account["heights"] or {"wind_speed", "wind_u"} & set(options.columns or {}):
         raise FileError(
-            f"{listed(account['files'], most=1)}: its columns name no heights.",
-            "Add them to the names, as in 'Speed 80 m', or leave <parameter> out.",
+            f"{listed(account['files'], most=1)}: its columns name no heights to choose from.",
+            "Add them to the names, as in 'Speed 80 m', and do not name the wind's column; or "
+            "leave <parameter> out.",
             parameter="height",
         )
     for other in (table, *others):
@@ -157,14 +151,6 @@ def _beside(table: pd.DataFrame, other: pd.DataFrame) -> np.ndarray:
 
 def _read(path: Any, options: Options) -> pd.DataFrame:
     reader = Reader(path, options)
-    parts = [
-        rows for plan in reader.plans for rows in reader.whole_file(plan, reader.log, reader.stats)
-    ]
-    rows = by_time(joined(parts)) if parts else {}
-    rules = reader.start(rows)
-    rows = reader.on_the_grid(rows)
-    reader.check()
-    table = reader.table(rules.apply(rows, reader.log))
-    table.attrs["reading"] = reader.summary()
-    reader.warn()
+    parts = [rows for plan in reader.plans for rows in reader.rows_of(plan, at_once=True)]
+    (table,) = reader.tables([by_time(joined(parts))] if parts else [], chunk_rows=None)
     return table

@@ -1,16 +1,19 @@
-"""The run through the steps, which reading at once shares with reading in chunks."""
+"""The run through the steps. A record that is read at once is one chunk."""
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import UTC
+from itertools import pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from .._core.arrays import Integers
 from .._core.errors import warn
 from .._core.words import duration, listed
 from ..exceptions import FileError, SkwindlangevinWarning
@@ -22,11 +25,10 @@ from ._cleaning import (
     power_ceiling,
     without_duplicates,
 )
-from ._column_names import parse_column_name
 from ._files import find_sources
 from ._header._tables import Piece
 from ._log import ReadLog, errors_about_file
-from ._options import LABELS, MAX_ROWS, SIGNALS, Options
+from ._options import LABELS, SIGNALS, Options
 from ._plan import NO_STAMP, FilePlan, first_rows, plan_files
 from ._rows import Labels, Rows, by_time, categorical, joined, length, taken
 from ._time._clock import (
@@ -36,7 +38,7 @@ from ._time._clock import (
     restore_afternoons,
     stamp_text,
 )
-from ._time._dates import HOUR, NAT, SECOND
+from ._time._dates import DAY, HOUR, NAT, SECOND
 from ._time._stamps import localizer_for, stamped_at_end
 from ._vocabulary import ENERGY, UNITS
 
@@ -53,8 +55,7 @@ _TOTAL = re.compile(r"(?i)(grand )?total|sum|summe|gesamt|all|(wind ?)?(farm|par
 class Reader:
     """Sends the files' rows through the steps, and keeps what was learned and removed so far.
 
-    The calls come in this order: ``whole_file`` or ``pieces`` for each file, ``start`` once, and
-    then ``on_the_grid``, ``check``, the cleaning rules and ``table`` for each chunk of rows.
+    ``rows_of`` gives each file's rows. Once all are counted, ``tables`` cleans them.
     """
 
     def __init__(self, path: Any, options: Options) -> None:
@@ -82,54 +83,76 @@ class Reader:
 
     def _own_step(self, plan: FilePlan) -> int:
         head, name = by_time(first_rows(plan)), plan.table.source.name
-        grid = find_sampling_grid(head["time"], head.get("turbine"), self.options.dt, ReadLog())
-        if grid.step is None:
-            cause = f"{name}: one time stamp does not show the step."
-            raise FileError(cause, "Give <parameter>.", parameter="dt")
         self.log.note(f"The stamps of {name} mark the end of their period, and were moved.")
-        return grid.step
+        grid = find_sampling_grid(head["time"], head.get("turbine"), self.options.dt, ReadLog())
+        return _known_step(grid, name)
 
-    def pieces(self, plan: FilePlan, log: ReadLog, stats: RecordStats | None) -> Iterator[Rows]:
-        """One file's rows in our columns, in the order of the file."""
-        localize = localizer_for(plan.table, plan.stamps, self.options.zone(), log)
-        with errors_about_file(plan.table.source.name):
-            for rows, in_utc in self._converted(plan, log, stats):
-                yield self._in_zone(plan, rows, in_utc, localize, log)
+    def rows_of(self, plan: FilePlan, *, at_once: bool, again: bool = False) -> Iterator[Rows]:
+        """One file's rows in our columns, in the order of the file.
 
-    def whole_file(self, plan: FilePlan, log: ReadLog, stats: RecordStats | None) -> list[Rows]:
-        """The same at once, which lets a 12-hour clock be seen."""
+        Only ``at_once`` can a 12-hour clock be seen. What is read ``again`` is not counted.
+        """
+        log, stats = (ReadLog(), None) if again else (self.log, self.stats)
         with errors_about_file(plan.table.source.name):
-            parts = []
-            for part in self._converted(plan, log, stats):
-                parts.append(part)
-                if stats is not None and stats.n_rows > MAX_ROWS:
-                    raise FileError(
-                        f"there are more rows than the limit of {MAX_ROWS:,} that are read at "
-                        "once.",
-                        "Read a shorter period.",
-                    )
-            localize = localizer_for(plan.table, plan.stamps, self.options.zone(), log)
-            if parts and not any(in_utc for _, in_utc in parts):
+            parts: Iterable[tuple[Rows, bool]] = self._converted(plan, log, stats)
+            if at_once and (parts := list(parts)) and not any(in_utc for _, in_utc in parts):
                 rows = joined([rows for rows, _ in parts])
                 rows["time"] = restore_afternoons(rows["time"], rows.get("turbine"), log)
                 parts = [(rows, False)]
-            return [self._in_zone(plan, rows, in_utc, localize, log) for rows, in_utc in parts]
+            localize = localizer_for(plan.table, plan.stamps, self.options.zone(), log)
+            for rows, in_utc in parts:
+                if length(rows := self._in_zone(plan, rows, in_utc, localize, log)):
+                    yield rows
 
-    def start(self, head: Rows) -> CleaningRules:
+    def tables(self, pieces: Iterable[Rows], chunk_rows: int | None) -> Iterator[pd.DataFrame]:
+        """Rows in the order of time as clean tables of about ``chunk_rows``, or else as one."""
+        rules, n_done = None, 0
+        # The rows of the latest step, and those on the grid that the cleaning rules still see.
+        latest: list[Rows] = []
+        window: list[Rows] = []
+        for rows, is_last in _batches(pieces, chunk_rows or 0):
+            rules = rules or self._start(rows)
+            rows = joined([*latest, rows])
+            if not is_last:
+                # Jitter may yet bring more rows to the latest step.
+                ticks = self.sampling.snapped(rows["time"])
+                at = int(np.searchsorted(ticks, ticks[-1]))
+                rows, latest = taken(rows, slice(at)), [taken(rows, slice(at, None))]
+            rows = joined([*window, self._on_the_grid(rows)])
+            self._check(ticks := rows["time"])
+            n_sure = len(ticks)
+            if n_sure and not is_last:
+                n_sure = max(int(np.searchsorted(ticks, ticks[-1] - rules.reach)), n_done)
+            if n_sure > n_done:
+                cleaned = rules.apply(rows, self.log, slice(n_done, n_sure))
+                yield from self._sliced(cleaned, chunk_rows or n_sure, is_last)
+            keep = int(np.searchsorted(ticks, ticks[n_sure - 1] - rules.reach)) if n_sure else 0
+            window, n_done = [taken(rows, slice(keep, None))], n_sure - keep
+
+    def _sliced(self, rows: Rows, chunk_rows: int, is_last: bool) -> Iterator[pd.DataFrame]:
+        ticks = rows["time"]
+        n_chunks = max(round(len(ticks) / chunk_rows), 1)
+        firsts = np.searchsorted(ticks, ticks[np.arange(n_chunks) * len(ticks) // n_chunks])
+        for first, stop in pairwise([*np.unique(firsts), len(ticks)]):
+            part = taken(rows, slice(first, stop))
+            # Until the end, the rows still serve as the surroundings of the next.
+            table = self._table(part if is_last else {r: v.copy() for r, v in part.items()})
+            warnings = self._warnings()
+            table.attrs["reading"] = self._summary() | {"warnings": list(map(str, warnings))}
+            for warning in warnings if is_last and stop == len(ticks) else ():
+                warn(warning.about(self.name))
+            yield table
+
+    def _start(self, head: Rows) -> CleaningRules:
         """Settle the clock from the first rows, once all rows are counted."""
-        if not length(head):
-            removed = _aside(self.log.removed())
-            raise FileError(f"{self.name}: no row could be read{removed}.", "Check the export.")
+        if not length(head) or self.log.count("rows", NO_STAMP)[0] > max(self.stats.n_rows, 6):
+            raise _unreadable(self.log).about(self.name)
         head = taken(head, slice(HEAD_ROWS))
         self.sampling = find_sampling_grid(
             head["time"], head.get("turbine"), self.options.dt, self.log
         )
-        if self.sampling.step is None and (self.is_energy or self.stamps_end):
-            raise FileError(
-                f"{self.name}: one time stamp does not show the step.",
-                "Give <parameter>.",
-                parameter="dt",
-            )
+        if self.is_energy or self.stamps_end:
+            _known_step(self.sampling, self.name)
         if self.stamps_end:
             self.log.note("Stamps mark the end of their period, and were moved to its start.")
         varying = self.stats.varying()
@@ -146,7 +169,7 @@ class Reader:
         totals = [name for name in names if _TOTAL.fullmatch(name)]
         return totals[0] if totals and len(names) > 2 else None
 
-    def on_the_grid(self, rows: Rows) -> Rows:
+    def _on_the_grid(self, rows: Rows) -> Rows:
         """Sorted rows without jitter and duplicates. Give all rows of a step together."""
         if (total := self.total()) is not None:
             own = rows["turbine"] == self.labels["turbine"].codes[total]
@@ -162,7 +185,7 @@ class Reader:
                 self._n_merged += length(without_duplicates(rows, ReadLog())) - length(unique)
         return unique
 
-    def table(self, rows: Rows) -> pd.DataFrame:
+    def _table(self, rows: Rows) -> pd.DataFrame:
         """Cleaned rows as the user gets them."""
         ticks, step = rows["time"], self.sampling.step or 0
         index = pd.DatetimeIndex(
@@ -183,7 +206,7 @@ class Reader:
         self._span = [(self._span or index)[0], index[-1]]
         return pd.DataFrame(columns, index=index, copy=False)
 
-    def check(self) -> None:
+    def _check(self, ticks: Integers) -> None:
         """Refuse a record that cleaning would turn into something else."""
         n_rows = self.stats.n_rows
         if self._n_merged > max(0.02 * n_rows, 2):
@@ -197,29 +220,14 @@ class Reader:
             )
         count, example = self.log.count("rows", CONFLICTING)
         if count > max(0.3 * n_rows, 6):
-            cause = f"{self.name}: {count:,} of {n_rows:,} rows repeat a time stamp with other "
-            cause += f"values, first at {example}."
-            plan = self.plans[0]
-            hint = plan.choice.turbine_hint
-            if plan.has_only_dates() and parse_column_name(hint or "").role != "turbine":
-                raise FileError(
-                    f"{cause} {plan.chosen()['time']!r} holds dates without a time of day.",
-                    "Write that as hh:mm, and name both columns as time with <parameter>.",
-                    parameter="columns",
-                )
-            raise FileError(
-                cause,
-                "Name the turbine column with <setting> (or each turbine, such as T01, in its "
-                "file's name), and export whole stamps on a 24-hour clock.",
-                parameter="columns",
-                value={"turbine": hint or "NAME"},
-            )
-        count, example = self.log.count("rows", NO_STAMP)
-        if count > max(n_rows, 6):
-            raise FileError(
-                f"{self.name}: {count:,} time stamps, such as {example!r}, cannot be read.",
-                "Write them as 2024-01-31 23:50:00.",
-            )
+            cause = f"{count:,} of {n_rows:,} rows repeat a time stamp with other values, first at "
+            cause += f"{example}."
+            remedy = "Name the turbine column with <setting>, or each turbine in its file's name."
+            if not np.any(ticks % DAY):
+                cause += f" {self.plans[0].chosen()['time']!r} holds dates without a time of day."
+                remedy = "Write that as hh:mm, and name both columns as time with <parameter>."
+            error = FileError(cause, remedy, parameter="columns", value={"turbine": "NAME"})
+            raise error.about(self.name)
         role = "wind_speed" if "wind_speed" in self.roles else "power"
         if role not in self.stats.extremes:
             why = [entry for entry in self.log.removed() if entry["column"] == role]
@@ -232,7 +240,7 @@ class Reader:
                 parameter="columns",
             )
 
-    def summary(self) -> dict[str, Any]:
+    def _summary(self) -> dict[str, Any]:
         """What was chosen, converted and removed so far, as plain data."""
         notes = list(self.log.notes)
         if self._n_moved:
@@ -257,13 +265,7 @@ class Reader:
             "step_seconds": self.sampling.step and self.sampling.step / SECOND,
             "removed": self.log.removed(),
             "notes": notes,
-            "warnings": [str(warning) for warning in self._warnings()],
         }
-
-    def warn(self) -> None:
-        """Issue the warnings."""
-        for warning in self._warnings():
-            warn(warning.about(self.name))
 
     def _warnings(self) -> list[SkwindlangevinWarning]:
         """The warnings of the steps, and those that follow from the record so far."""
@@ -339,9 +341,9 @@ class Reader:
 
         n_rows = 0
         for rows, in_utc in _in_threads(convert, plan.table.pieces(plan.types, plan.decimal, log)):
-            lost = [entry for entry in log.removed() if entry["column"] == "rows"]
-            if sum(entry["count"] for entry in lost) > max(100_000, self.stats.n_rows):
-                raise FileError(f"most rows are unreadable{_aside(lost)}.", "Check the export.")
+            n_lost = sum(entry["count"] for entry in log.removed() if entry["column"] == "rows")
+            if n_lost > max(100_000, self.stats.n_rows):
+                raise _unreadable(log)
             if not length(rows):
                 continue
             if plan.stamps is None:
@@ -376,6 +378,31 @@ class Reader:
         return rows | {"time": rows["time"] - self._shifts[plan]} if plan in self._shifts else rows
 
 
+def _batches(pieces: Iterable[Rows], chunk_rows: int) -> Iterator[tuple[Rows, bool]]:
+    """Rows in batches, the first long enough to show the step, and whether it is the last."""
+    parts: list[Rows] = []
+    wanted = max(chunk_rows, HEAD_ROWS)
+    for piece in pieces:
+        if sum(map(length, parts)) >= wanted:
+            yield joined(parts), False
+            parts, wanted = [], chunk_rows
+        parts.append(piece)
+    yield joined(parts) if parts else {}, True
+
+
+def _known_step(grid: SamplingGrid, name: str) -> int:
+    if grid.step is None:
+        cause = f"{name}: one time stamp does not show the step."
+        raise FileError(cause, "Give <parameter>.", parameter="dt")
+    return grid.step
+
+
+def _unreadable(log: ReadLog) -> FileError:
+    lost = [entry for entry in log.removed() if entry["column"] == "rows"]
+    remedy = "Check the export, and write its time stamps as 2024-01-31 23:50:00."
+    return FileError(f"most rows cannot be read{_aside(lost)}.", remedy)
+
+
 def _phrase(entry: dict[str, Any]) -> str:
     what = "row(s)" if entry["column"] == "rows" else f"value(s) of {entry['column']}"
     example = f", such as {entry['example']!r}" if entry["example"] else ""
@@ -383,7 +410,7 @@ def _phrase(entry: dict[str, Any]) -> str:
 
 
 def _aside(entries: list[dict[str, Any]]) -> str:
-    return f" ({_phrase(entries[0])})" if entries else ""
+    return f" ({_phrase(max(entries, key=itemgetter('count')))})" if entries else ""
 
 
 def _in_threads(function: Callable[[Any], Any], items: Iterator[Any]) -> Iterator[Any]:

@@ -70,8 +70,7 @@ class Labels:
         """The number of a value, or -1 for an empty one."""
         if isinstance(value, str) and len(value) > MAX_TEXT:
             raise FileError(
-                f"a value of its {self.role} is {len(value):,} characters long, past the limit of "
-                f"{MAX_TEXT:,}.",
+                f"a value of its {self.role} is longer than the limit of {MAX_TEXT:,} characters.",
                 "Correct it, or leave the column out with <setting>.",
                 parameter="columns",
                 value={self.role: None},

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,7 @@ from .._core.arrays import Floats
 from .._core.quantities import AIR_COLUMNS, MISSING_CODES, QUANTITIES
 from ..exceptions import FileError
 from ._column_names import parse_column_name
-from ._columns._choice import meter_error, wind_column
+from ._columns._choice import meter_error
 from ._columns._evidence import Evidence, Roles
 from ._header._annotations import is_unit
 from ._header._tables import (
@@ -48,15 +48,8 @@ _STORM = 22.0
 _HOTTEST = 50.0
 _PREAMBLE_LINES = 100
 _TOLD_BY_SIZE = {
-    "air_temperature": [("°C", 1.0), ("K", 1.0)],
-    "air_pressure": [
-        ("hPa", 1.0),
-        ("Pa", 1.0),
-        ("kPa", 1.0),
-        ("bar", 1.0),
-        ("hPa", 0.1),
-        ("inHg", 1.0),
-    ],
+    "air_temperature": ("°C", "K"),
+    "air_pressure": ("hPa", "Pa", "kPa", "bar", "0.1 hPa", "inHg"),
 }
 _IN_THE_UNIT_OF = {"wind_speed_std": "wind_speed"} | dict.fromkeys(POWER_COMPANIONS, "power")
 
@@ -113,8 +106,7 @@ def choose_formats(
             found = _evident_unit(table, role, column, decimal, found, log)
         unit, scale = found or (ours, 1.0)
         if unit in ENERGY and evidence.is_meter(column):
-            has_wind = any(wind_column(group) is not None for group in groups.values())
-            raise meter_error(table.headers[column], has_wind)
+            raise meter_error(table.headers[column])
         if unit != ours:
             per_row = " per row" if unit in ENERGY else ""
             log.note(f"{role} was converted from {unit}{per_row} to {ours}.")
@@ -132,26 +124,29 @@ def _stated_unit(
     name = parse_column_name(text.replace(label, " ", 1) if label else text)
     in_cells = _cell_unit(table.sample(column))
     unit = name.unit_as(role) or unit_named(role, in_cells or "")
-    setting: dict[str, Any] = {"parameter": "units"}
     choices = f"set <parameter> to one of {', '.join(UNITS[role])}, perhaps after a factor"
+    if unit not in (None, *UNITS[role]):
+        cause = f"{header!r} is not in a unit of {role}."
+        raise FileError(cause, f"Choose another column, or {choices}.", parameter="units")
     unclear = name.unclear_unit or (in_cells if unit is None else None)
     if unclear and (unit is None or split_unit(unclear)[1] or re.search(r"\d", unclear)):
         cause = f"{header!r} is in {shortened(unclear)!r}, which is no known unit of {role}."
         # The values of the air and the direction show their unit, and those of the others do not.
         if role not in (*AIR_COLUMNS, "wind_direction", "turbulence_intensity", "wind_quality"):
-            raise FileError(cause, f"Convert it, or {choices}.", **setting)
-        log.assume(cause, f"It was judged by its values; else {choices}.", **setting)
+            raise FileError(cause, f"Convert it, or {choices}.", parameter="units")
+        log.assume(cause, f"It was judged by its values; else {choices}.", parameter="units")
         return None
     if unit is None and role == "power" and "energy" in name.words:
         cause = f"{header!r} is an energy, but names no unit."
-        raise FileError(cause, "Give it, as in <setting>.", **setting, value={"power": "kWh"})
-    if unit not in (None, *UNITS[role]):
-        cause = f"{header!r} is not in a unit of {role}."
-        raise FileError(cause, f"Choose another column, or {choices}.", **setting)
+        raise FileError(
+            cause, "Give it, as in <setting>.", parameter="units", value={"power": "kWh"}
+        )
     stated = {*units_in(text), unit_named(role, in_cells or "") or ""} & set(UNITS[role])
     if unit and (others := stated - {unit}) and unit != "fraction":
         cause = f"{header!r} is said to be in {unit} and in {min(others)}, and {unit} was taken."
-        log.assume(cause, "If that is wrong, give <setting>.", **setting, value={role: min(others)})
+        log.assume(
+            cause, "If that is wrong, give <setting>.", parameter="units", value={role: min(others)}
+        )
     return (unit, name.scale) if unit else None
 
 
@@ -268,7 +263,7 @@ def _evident_unit(
         doubt(f"names no unit and reaches {highest:.0f}, so it was taken as °F", "°C")
         return "°F", 1.0
     _, least, most = QUANTITIES.get(role, ("", 0, 0))
-    for unit, scale in _TOLD_BY_SIZE.get(role, ()):
+    for unit, scale in filter(None, (given_unit(role, u) for u in _TOLD_BY_SIZE.get(role, ()))):
         factor, offset = UNITS[role][unit]
         if least <= typical * scale * factor + offset <= most:
             return unit, scale
@@ -289,7 +284,7 @@ def _decimal_marks(
     if given is not None and not is_sheet:
         return {column: given for _, column in numeric}
     votes = {
-        column: _decimal_votes(table.sample(column), small=role not in ("power", "air_pressure"))
+        column: decimal_votes(table.sample(column), small=role not in ("power", "air_pressure"))
         for role, column in numeric
     }
     everywhere: Counter[str] = sum(votes.values(), Counter())
@@ -297,11 +292,24 @@ def _decimal_marks(
     for column, own in votes.items():
         # A sheet's numeric cells are written with a point, whatever its text cells use.
         others = (Counter(".") if is_sheet and own["?."] else everywhere) + Counter(given)
-        marks[column] = _decimal_mark(own, others, separator, table.headers[column])
+        mark = voted_mark(own) or voted_mark(others)
+        if not mark and separator != "," and (own["?,"] or (own["?."] and separator == ";")):
+            raise FileError(
+                f"in {table.headers[column]!r}, the mark in numbers like "
+                f"1{',' if own['?,'] else '.'}234 could be for decimals or for thousands.",
+                "Set <parameter> to ',' or '.'.",
+                parameter="decimal",
+            )
+        marks[column] = mark or "."
     return marks
 
 
-def _decimal_votes(sample: pa.Array, *, small: bool) -> Counter[str]:
+def voted_mark(votes: Counter[str]) -> str | None:
+    """The decimal mark that most cells show, if any does."""
+    return max(".,", key=votes.__getitem__) if votes["."] or votes[","] else None
+
+
+def decimal_votes(sample: pa.Array, *, small: bool) -> Counter[str]:
     """Count the cells that show their decimal mark, and under "?" those such as "1,234".
 
     A ``small`` quantity never reaches a thousand, so any mark in it is the decimal one.
@@ -324,18 +332,3 @@ def _decimal_votes(sample: pa.Array, *, small: bool) -> Counter[str]:
         else:
             votes["?" + marks[-1] if len(marks) == 1 else ".,"[marks[0] == "."]] += 1
     return votes
-
-
-def _decimal_mark(own: Counter[str], others: Counter[str], separator: str, name: str) -> str:
-    """The decimal mark of a column, from its own cells or else those of the other columns."""
-    for votes in (own, others):
-        if votes["."] or votes[","]:
-            return "," if votes[","] > votes["."] else "."
-    if separator != "," and (own["?,"] or (own["?."] and separator == ";")):
-        raise FileError(
-            f"in {name!r}, the mark in numbers like 1{',' if own['?,'] else '.'}234 could be for "
-            "decimals or for thousands.",
-            "Set <parameter> to ',' or '.'.",
-            parameter="decimal",
-        )
-    return "."

@@ -21,7 +21,8 @@ from ..exceptions import (
     SkwindlangevinError,
 )
 from ..scada import read_power_curve, read_scada
-from ..scada._power_curve import read_numbers, stated_parameters
+from ..scada._numbers import read_numbers
+from ..scada._power_curve import stated_parameters
 from ..synthesis import PlannedFarm, PowerDownscaler
 from ..synthesis.planned._tuning import LOWEST_HUB
 from . import _tuning

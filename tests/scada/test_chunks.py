@@ -16,8 +16,7 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(_chunks, "SMALL_FILE", 0)
     monkeypatch.setattr(_layout, "BLOCK_BYTES", 3000)
     monkeypatch.setattr(_tables, "_BATCH_VALUES", 300)
-    for module in (_chunks, _reader):
-        monkeypatch.setattr(module, "HEAD_ROWS", 200)
+    monkeypatch.setattr(_reader, "HEAD_ROWS", 200)
 
 
 def dirty(seed):
@@ -58,7 +57,7 @@ def test_chunks_together_are_the_whole(tmp_path, seed, chunk_rows, layout):
     path, zone = save(tmp_path, dirty(seed), layout), {"timezone": "Europe/Berlin"}
     whole = read_scada(path, **zone)
     reader = _reader.Reader(path, Options(**zone))
-    chunks = list(_chunks._tables(reader, _chunks._first_pass(reader), chunk_rows))
+    chunks = list(reader.tables(_chunks._merged(reader, _chunks._first_pass(reader)), chunk_rows))
     assert_same(pd.concat(chunks), whole)
     assert max(map(len, chunks)) <= 1.5 * chunk_rows + 3
     assert sum(chunk.index.nunique() for chunk in chunks) == whole.index.nunique() == 600

@@ -84,6 +84,6 @@ def test_a_nearer_one_is_passed_over(tmp_path):
 
 def test_a_huge_name_is_refused_and_can_be_left_out(tmp_path):
     path = parquet(tmp_path / "name.parquet", 2_000)
-    with pytest.raises(FileError, match=r"'turbine' is 1,500,000 bytes long.*with columns"):
+    with pytest.raises(FileError, match=r"its turbine is longer than the limit.*with columns"):
         read_scada(path)
     assert len(read_scada(path, columns={"turbine": None})) == 2_000

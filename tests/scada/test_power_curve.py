@@ -4,6 +4,7 @@ import pytest
 
 import skwindlangevin as sw
 from skwindlangevin.exceptions import AssumptionWarning, DataWarning, FileError, ParameterError
+from skwindlangevin.scada._numbers import read_numbers
 
 CURVE = {3.0: 0.0, 6.0: 450.0, 8.0: 1500.0, 12.0: 3000.0, 25.0: 3000.0}
 
@@ -43,11 +44,32 @@ def read(tmp_path):
         "Type A 3 MW\nMode 0\n\nSpeed\tPower\nm/s\tkW\n" + lines("{s}\t{p}\n"),
         "m/s,3,6,8,12,25\nkW,0,450,1500,3000,3000\n",
         "Wind speed;Power kW\n" + lines("{s:.0f};{p:,.0f}\n"),
+        "# speed power\n" + lines("{s} {p}\n"),
+        "Wind speed [m/s]   Power [MW]\n" + lines("{s}   {p}\n", 0.001),
+        "v;P [W]\n" + lines("{s:.0f};{p:,.0f}\n", 1000).replace(",", "."),
         "m/s,1.10 kg/m3,1.225 kg/m3\n" + lines("{s},1,{p}\n"),
     ],
 )
 def test_text_files(read, text):
     assert read(text) == pytest.approx(CURVE)
+
+
+def test_three_decimals_are_not_thousands_where_another_cell_shows_the_mark(read):
+    curve = {3.0: 0.0, 4.0: 12.375, 6.0: 118.0, 7.0: 187.5, 13.0: 750.0}
+    assert read("speed,Power [kW]\n" + lines("{s:g},{p:g}\n", 1, curve)) == curve
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("x;y\n512.345;5.401.234\n512.945;5.401.234\n", [[512345, 5401234], [512945, 5401234]]),
+        ("lat;lon\n48,457;5,585\n48,450;5,587\n", [[48.457, 5.585], [48.45, 5.587]]),
+        ("x,y,loss\n0,−50,20%\n600,0,10%\n", [[0, -50, np.nan], [600, 0, np.nan]]),
+    ],
+)
+def test_other_tables_of_numbers(tmp_path, text, values):
+    (tmp_path / "table.csv").write_text(text, "utf-8")
+    np.testing.assert_array_equal(read_numbers(tmp_path / "table.csv").values, values)
 
 
 def test_a_workbook_with_a_cover_sheet(tmp_path):

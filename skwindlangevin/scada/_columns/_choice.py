@@ -1,10 +1,8 @@
 """Names propose the candidates for a role, and the best one whose values fit is taken."""
 
 import difflib
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NoReturn
 
 import numpy as np
 
@@ -14,26 +12,14 @@ from .._column_names import TURBINE_LABEL, ColumnName
 from .._header._tables import TEXT, FileTable
 from .._log import NoDataError, ReadLog, quoted, shortened
 from .._options import COMPONENTS, LABELS, POWER_COMPANIONS, SIGNALS, Options
-from .._vocabulary import UNITS
-from ._evidence import (
-    BAROMETER,
-    METER,
-    NAMELESS,
-    NAMES_UNITS,
-    VANE,
-    Evidence,
-    Fit,
-    Roles,
-    Verdict,
-    unlike_their_peers,
-)
+from ._evidence import BAROMETER, METER, NAMES_UNITS, VANE, Evidence, Fit, Judgement, Roles
 from ._heights import Names, component_pairs, heights_of, in_metres, matching_height
 from ._wide import PLACEHOLDER, by_pattern, by_turbine, turbine_labels
 
 _PREFERENCE = ", preferring the turbine's own sensor and then the highest"
 #: The candidates for a role whose values are looked at, and the columns of unknown name.
 _MOST_CANDIDATES, _MOST_UNKNOWN = 12, 60
-_METER = re.compile(r"(?i)meter|z(ä|ae)hler|compteur|contador")
+_ITS_UNIT = " Give its unit unless that is kW; if it is in per cent, '20 kW' is 1 % of 2 MW."
 _ABOUT_QUALITY = {"other", "quality", "wind", "speed", "power", "m", "asset", "code", "name"}
 
 
@@ -43,14 +29,12 @@ class Choice:
 
     ``groups`` holds the roles of each turbine of a wide table, or under ``None`` those of a long
     one. ``reasons`` say why a role's column was taken, and ``passed_over`` why others were not.
-    ``turbine_hint`` is a column that was not taken but may name turbines.
     """
 
     groups: dict[str | None, Roles] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
-    passed_over: dict[tuple[str, int], Verdict] = field(default_factory=dict)
+    passed_over: dict[tuple[str, int], Judgement] = field(default_factory=dict)
     heights: list[float] = field(default_factory=list)
-    turbine_hint: str | None = None
 
 
 def column_named(table: FileTable, name: str) -> int:
@@ -161,7 +145,7 @@ class _Chooser:
             groups[label] = self.choice.groups[label] = self.choose(shared, rest, found)
         text = f"The table was taken to have columns for each of the turbines {quoted(labels)}"
         own_wind = len({found.get("wind_speed") for found in groups.values()}) > 1
-        if difference := unlike_their_peers(self.evidence, groups):
+        if difference := self.evidence.unlike_their_peers(groups):
             self.log.assume(
                 f"{text}, but {difference}.",
                 "Add units to their names if those differ, or name one power with <parameter>.",
@@ -227,14 +211,14 @@ class _Chooser:
 
     def _verdict(
         self, role: str, column: int, name: ColumnName, pairs: Mapping[int, int], chosen: Roles
-    ) -> Verdict:
+    ) -> Judgement:
         if role in WIND_COLUMNS and column in pairs:
             both = (column, pairs[column])
             return min(self.evidence.verdict("wind_u", part, name, chosen) for part in both)
         return self.evidence.verdict(role, column, name, chosen)
 
     def _tell_failures(
-        self, role: str, best: int | None, candidates: Names, verdicts: Mapping[int, Verdict]
+        self, role: str, best: int | None, candidates: Names, verdicts: Mapping[int, Judgement]
     ) -> None:
         """Account for each candidate that its name put first and its values did not."""
         for column, verdict in verdicts.items():
@@ -261,7 +245,7 @@ class _Chooser:
         role: str,
         best: int,
         candidates: Names,
-        verdicts: Mapping[int, Verdict],
+        verdicts: Mapping[int, Judgement],
         chosen: Roles,
     ) -> None:
         header, name = self.table.headers[best], candidates[best]
@@ -280,7 +264,7 @@ class _Chooser:
             reason += f", {joint} it {verdicts[best].reason}"
         self.choice.reasons.setdefault(role, f"{reason}.")
         for column in others:
-            verdict = Verdict(Fit.POSSIBLE, f"is possible too, but {header!r} comes first")
+            verdict = Judgement(Fit.POSSIBLE, f"is possible too, but {header!r} comes first")
             self.choice.passed_over.setdefault((role, column), verdict)
         wind = wind_column(chosen)
         if role != "wind_speed" and wind is not None and self.table.name_of(wind).height:
@@ -317,119 +301,62 @@ class _Chooser:
         groups = list(self.choice.groups.values())
         has_wind = any(wind_column(group) is not None for group in groups)
         has_power = any("power" in group for group in groups)
-        for role, is_filled in (("wind_speed", has_wind), ("power", has_power)):
-            if not is_filled:
-                self._refuse_failed(role, has_wind)
+        self._refuse_failed(has_wind, has_power)
         unknown = [c for c, name in left.items() if name.is_unknown][:_MOST_UNKNOWN]
         if not has_wind and "wind_speed" in roles:
-            speeds = [c for c in unknown if self.evidence.could_be_wind(c)]
-            speeds = [c for c in speeds if not has_power or _is_nameless(left[c])]
-            if speeds:
-                self._refuse_unnamed_wind(speeds, has_power)
+            speeds = (c for c in unknown if not has_power or _is_nameless(left[c]))
+            alone = " To read the power alone, leave wind_speed out there." if has_power else ""
+            self._offer("wind_speed", filter(self.evidence.could_be_wind, speeds), alone)
         if not has_wind and not has_power:
-            self._refuse_all(left)
+            # Where some names speak of wind or power, the nameless columns are something else.
+            is_named = any({"wind", "power", "energy"} & set(name.words) for name in left.values())
+            powers = (c for c in unknown if not is_named or left[c].speaks_of_power)
+            self._offer("power", filter(self.evidence.is_measured, powers), _ITS_UNIT)
+            raise NoDataError(
+                "it has no wind speed and no power among the columns "
+                f"{quoted(list(filter(None, self.table.headers)), 6)}, so it may be a status or "
+                "event table. Meter readings and possible or reactive power do not count.",
+                "Give the export with the measurements, or name them with <parameter>.",
+                parameter="columns",
+            )
         if not has_wind:
             self.log.note("No wind speed was recognised, so the table has only the power.")
-        if not has_power and "power" in roles:
-            self._tell_missed_power(left, unknown, groups[0])
-        if None in self.choice.groups and "turbine" not in groups[0]:
-            self._hint_at_turbines(left, unknown)
+        missed = [self.table.headers[c] for c in unknown if left[c].speaks_of_power]
+        if missed and not has_power and "power" in roles:
+            cause = f"No power was recognised, but {missed[0]!r} could be it."
+            remedy = f"If so, name it, as in <setting>.{_ITS_UNIT}"
+            self.log.assume(cause, remedy, parameter="columns", value={"power": missed[0]})
         self._tell_flags(left)
 
-    def _refuse_failed(self, role: str, has_wind: bool) -> None:
+    def _refuse_failed(self, has_wind: bool, has_power: bool) -> None:
         """Refuse if all that is named as a wind speed fails, or the only power is a meter's."""
-        failed = {
-            self.table.headers[column]: verdict
-            for (own, column), verdict in self.choice.passed_over.items()
-            if own == role and self.table.name_of(column).grade
-        }
-        if role == "power" and (meters := [name for name in failed if failed[name] == METER]):
-            raise meter_error(meters[0], has_wind)
-        if role == "wind_speed" and failed:
-            causes = [f"{name!r} {verdict.reason}" for name, verdict in list(failed.items())[:4]]
+        failed = [
+            (role, self.table.headers[column], verdict)
+            for (role, column), verdict in self.choice.passed_over.items()
+            if self.table.name_of(column).grade
+        ]
+        causes = [f"{name!r} {why.reason}" for role, name, why in failed if role == "wind_speed"]
+        if causes and not has_wind:
             raise FileError(
-                f"no column fits as the wind speed: {'; '.join(causes)}.",
+                f"no column fits as the wind speed: {'; '.join(causes[:4])}.",
                 "If it is in another unit, give that, as in <setting>. Else name the right column, "
                 "or both wind_u and wind_v.",
                 parameter="units",
                 value={"wind_speed": "0.1 m/s"},
             )
+        if not has_power and (meters := [name for _, name, why in failed if why == METER]):
+            raise meter_error(meters[0])
 
-    def _refuse_unnamed_wind(self, speeds: list[int], has_power: bool) -> NoReturn:
-        headers = [self.table.headers[column] for column in speeds]
-        alone = " To read the power alone, leave wind_speed out there." if has_power else ""
-        raise NoDataError(
-            f"no wind speed was recognised, but {quoted(headers, 4)} could be it.",
-            f"If so, name it, as in <setting>.{alone}",
-            parameter="columns",
-            value={"wind_speed": headers[0]},
-        )
-
-    def _refuse_all(self, left: Names) -> NoReturn:
-        headers = self.table.headers
-        for column, name in left.items():
-            is_named = {"energy", "output", "power"} & set(name.words) or _METER.search(
-                headers[column]
-            )
-            if is_named and self.evidence.is_meter(column):
-                raise meter_error(headers[column], has_wind=False)
-        cause = "it has no wind speed and no power among the columns "
-        cause += quoted([header for header in headers if header], 6)
-        near = [c for c, name in left.items() if {"wind", "power", "energy"} & set(name.words)]
-        unknown = [c for c, name in left.items() if name.is_unknown][:_MOST_UNKNOWN]
-        shares = [c for c in near if left[c].speaks_of_power and left[c].unit == "%"]
-        if shares:
+    def _offer(self, role: str, columns: Iterable[int], advice: str) -> None:
+        """Refuse a table that lacks a role, if columns of unknown name could fill it."""
+        if headers := [self.table.headers[column] for column in columns]:
+            what = role.replace("_", " ")
             raise NoDataError(
-                f"its only power, {headers[shares[0]]!r}, is in per cent.",
-                "Give <setting>, and a unit of power such as '20 kW' for 1 % of 2 MW.",
+                f"no {what} was recognised, but {quoted(headers, 4)} could be the {what}.",
+                f"If so, name it, as in <setting>.{advice}",
                 parameter="columns",
-                value={"power": headers[shares[0]]},
+                value={role: headers[0]},
             )
-        if near:
-            which = quoted([self.table.descriptions[column] for column in near], 3)
-            cause += f"; by name or unit, {which} must be something else"
-        elif measured := [headers[c] for c in unknown if self.evidence.is_measured(c)]:
-            raise NoDataError(
-                f"{cause}, but {quoted(measured, 4)} could be the power.",
-                "If so, name it, as in <setting>, and give its unit unless that is kW.",
-                parameter="columns",
-                value={"power": measured[0]},
-            )
-        elif any(name.role in ("status", "time") for name in left.values()):
-            cause += ", so it may be a status or event table"
-        remedy = "Give the export with the measurements, or name them with <parameter>."
-        raise NoDataError(f"{cause}.", remedy, parameter="columns")
-
-    def _tell_missed_power(self, left: Names, unknown: list[int], chosen: Roles) -> None:
-        named = [c for c, name in left.items() if name.speaks_of_power][:_MOST_CANDIDATES]
-        # A mast's many channels name their units, and none of those is one of power.
-        units = (None, "%", "fraction", "other", *UNITS["power"])
-        unknown = [column for column in unknown if left[column].unit in units]
-        for column in dict.fromkeys(named + unknown):
-            if ("power", column) in self.choice.passed_over:
-                continue
-            header = self.table.headers[column]
-            if self.evidence.follows_a_power_curve(column, chosen):
-                unit = ", and a unit of power such as '20 kW' for 1 % of 2 MW" * bool(
-                    left[column].unit in ("%", "fraction", "other")
-                )
-                self.log.assume(
-                    f"No power was recognised, but {header!r} rises with the wind as power does.",
-                    f"To read it, give <setting>{unit}.",
-                    parameter="columns",
-                    value={"power": header},
-                )
-                return
-            if column in named and self.evidence.is_meter(column):
-                self.log.alert(f"{header!r} {METER.reason}.", "Export the power to have it read.")
-                return
-
-    def _hint_at_turbines(self, left: Names, unknown: list[int]) -> None:
-        named = [column for column, name in left.items() if name.role == "turbine"]
-        named = [c for c in named if self.choice.passed_over.get(("turbine", c)) != NAMELESS]
-        apart = filter(self.evidence.tells_rows_apart, named + unknown)
-        if (column := next(apart, named[0] if named else None)) is not None:
-            self.choice.turbine_hint = self.table.headers[column]
 
     def _tell_flags(self, left: Names) -> None:
         for column, name in left.items():
@@ -445,12 +372,10 @@ class _Chooser:
                     return
 
 
-def meter_error(header: str, has_wind: bool) -> FileError:
+def meter_error(header: str) -> FileError:
     """The refusal of a cumulative meter."""
-    cause, remedy = f"{header!r} {METER.reason}.", "Export the power or the energy of each period"
-    if not has_wind:
-        return FileError(cause, f"{remedy}.")
-    remedy += ", or leave it out with <setting>."
+    remedy = "Export the power or the energy of each period. To read only the rest, give <setting>."
+    cause = f"{header!r} {METER.reason}."
     return FileError(cause, remedy, parameter="columns", value={"power": None})
 
 
@@ -458,7 +383,7 @@ def _is_nameless(name: ColumnName) -> bool:
     return name.unknown == len(name.words) > 0
 
 
-def _best(candidates: Names, verdicts: Mapping[int, Verdict]) -> int | None:
+def _best(candidates: Names, verdicts: Mapping[int, Judgement]) -> int | None:
     """The first candidate that does not fail. A weak one gives way to one that fits better."""
     standing = [
         column

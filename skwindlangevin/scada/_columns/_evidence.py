@@ -18,14 +18,7 @@ from .._column_names import ColumnName
 from .._header._annotations import is_unit
 from .._header._tables import TEXT, FileTable, from_compass, is_text, to_floats
 from .._options import COMPONENTS, Options
-from .._vocabulary import (
-    ENERGY,
-    MISSING_WORDS,
-    UNIT_COLUMN,
-    UNITS,
-    given_unit,
-    is_among,
-)
+from .._vocabulary import ENERGY, MISSING_WORDS, UNIT_COLUMN, UNITS, given_unit, is_among
 
 #: Column numbers by role.
 Roles = dict[str, int]
@@ -47,25 +40,24 @@ class Fit(IntEnum):
     GOOD = 4
 
 
-class Verdict(NamedTuple):
+class Judgement(NamedTuple):
     """``reason`` continues a sentence that begins with the column's name."""
 
     fit: Fit
     reason: str = ""
 
 
-BAROMETER = Verdict(Fit.IMPOSSIBLE, "hardly changes and has the size of the air's pressure")
-METER = Verdict(
+BAROMETER = Judgement(Fit.IMPOSSIBLE, "hardly changes and has the size of the air's pressure")
+METER = Judgement(
     Fit.IMPOSSIBLE, "only ever grows, so it is a meter reading and not the energy of each row"
 )
-VANE = Verdict(
+VANE = Judgement(
     Fit.DOUBTFUL,
     "stays near zero, so it may be the vane's angle to the nacelle and not a direction",
 )
-NAMELESS = Verdict(Fit.IMPOSSIBLE, "is empty")
-NAMES_UNITS = Verdict(Fit.IMPOSSIBLE, "names the unit of another column")
-_UNTESTED = Verdict(Fit.POSSIBLE)
-_EMPTY = Verdict(Fit.EMPTY, "is empty or constant at the start of the file")
+NAMES_UNITS = Judgement(Fit.IMPOSSIBLE, "names the unit of another column")
+_UNTESTED = Judgement(Fit.POSSIBLE)
+_EMPTY = Judgement(Fit.EMPTY, "is empty or constant at the start of the file")
 
 
 class Evidence:
@@ -75,20 +67,19 @@ class Evidence:
         self.table, self.time, self._options = table, time, options
         self._numbers: dict[tuple[int, bool], Floats] = {}
 
-    def verdict(self, role: str, column: int, name: ColumnName, chosen: Roles) -> Verdict:
+    def verdict(self, role: str, column: int, name: ColumnName, chosen: Roles) -> Judgement:
         """Judge a column for a role, beside those chosen so far."""
         if role == "turbine":
             return self._turbine(column, name, chosen)
         if role == "status":
             # An availability in megawatts, unlike one in per cent, is no status.
             is_measured = not name.grade and np.mean(self.numbers(column) % 1 > 0) > 0.5
-            return Verdict(Fit.IMPOSSIBLE, "is a measurement") if is_measured else _UNTESTED
+            return Judgement(Fit.IMPOSSIBLE, "is a measurement") if is_measured else _UNTESTED
         values = _finite(self.numbers(column, small=role.startswith("wind")))
         if not len(values):
-            if role == "wind_direction" and is_text(cells := self.table.sample(column)):
-                points = _finite(to_floats(from_compass(cells), ".")[0])
-                if len(points):
-                    return Verdict(Fit.POSSIBLE, "holds points of the compass")
+            cells = self.table.sample(column)
+            if role == "wind_direction" and from_compass(cells) is not cells:
+                return Judgement(Fit.POSSIBLE, "holds points of the compass")
             return NAMES_UNITS if self.units_named(column) else _EMPTY
         given = (self._options.units or {}).get("wind_speed" if role in COMPONENTS else role)
         if name.unclear_unit and name.grade and not given and role != "power":
@@ -145,61 +136,55 @@ class Evidence:
         is_varied = len(np.unique(values)) > max(min(len(values) / 4, 20), 2)
         return is_varied and not _only_grows(values, 2)
 
-    def follows_a_power_curve(self, column: int, chosen: Roles) -> bool:
-        """Whether a column rises closely with the wind, and faster than its square."""
-        wind, power = self._while_producing(column, chosen)
-        if len(wind) < 6 or np.ptp(wind) < 2 or _rank_correlation(wind, power) < 0.8:
-            return False
-        return bool(np.polyfit(np.log(wind), np.log(power), 1)[0] > 2)
-
-    def tells_rows_apart(self, column: int) -> bool:
-        """Whether stamps repeat, and hardly ever with the same value of this column."""
-        if not self._repeats:
-            return False
-        codes = self._codes(column)
-        n_values = codes.max() + 1
-        left = len(codes) - len(np.unique(self._stamps * n_values + codes))
-        return bool(left <= 0.1 * self._repeats and 2 * n_values <= len(codes))
+    def unlike_their_peers(self, groups: Mapping[str, Roles]) -> str | None:
+        """Say how the supposed turbines of a wide table differ by more than turbines do."""
+        for role, factor in (("wind_speed", 3), ("power", 100)):
+            levels = []
+            for label, column in ((k, group[role]) for k, group in groups.items() if role in group):
+                values = self.numbers(column, small=role != "power")
+                values = values[values > 0] * self._factor(role, self.table.name_of(column))
+                if len(values) >= _ENOUGH and np.ptp(values) > 0:
+                    levels.append((float(np.quantile(values, 0.9)), label))
+            if levels and max(levels)[0] > factor * min(levels)[0]:
+                (low, small), (high, large) = min(levels), max(levels)
+                return (
+                    f"{role} reaches about {low:,.4g} for {small!r} and {high:,.4g} for {large!r}"
+                )
+        return None
 
     def _factor(self, role: str, name: ColumnName) -> float:
         if given := given_unit(role, (self._options.units or {}).get(role, "")):
             return UNITS[role][given[0]][0] * given[1]
-        return UNITS[role].get(name.unit or "", (1.0,))[0] * name.scale
+        return UNITS[role].get(name.unit_as(role) or "", (1.0,))[0] * name.scale
 
-    def _wind(self, chosen: Roles) -> Floats | None:
-        """The chosen speed in m/s, as far as its unit is stated."""
+    def _while_producing(self, values: Floats, chosen: Roles) -> tuple[Floats, Floats]:
+        """Wind in m/s and power, of the rows in which more wind should give more power."""
         columns = [chosen[role] for role in ("wind_speed", *COMPONENTS) if role in chosen]
         if not columns:
-            return None
+            return values[:0], values[:0]
         parts = [self.numbers(column, small=True) for column in columns]
-        speed = parts[0] if "wind_speed" in chosen else np.hypot(*parts)
-        return speed * self._factor("wind_speed", self.table.name_of(columns[0]))
+        wind = parts[0] if "wind_speed" in chosen else np.hypot(*parts)
+        wind = wind * self._factor("wind_speed", self.table.name_of(columns[0]))
+        rising = (wind > _RISING[0]) & (wind < _RISING[1]) & (values > 0)
+        return wind[rising], values[rising]
 
-    def _while_producing(self, column: int, chosen: Roles) -> tuple[Floats, Floats]:
-        """Wind and power of the rows in which more wind should give more power."""
-        wind, power = self._wind(chosen), self.numbers(column)
-        if wind is None:
-            return power[:0], power[:0]
-        rising = (wind > _RISING[0]) & (wind < _RISING[1]) & (power > 0)
-        return wind[rising], power[rising]
-
-    def _power(self, column: int, name: ColumnName, chosen: Roles) -> Verdict:
+    def _power(self, column: int, name: ColumnName, chosen: Roles) -> Judgement:
         values = self.numbers(column)
         unit = (self._options.units or {}).get("power") or name.unit_as("power")
         # A ramp of power also grows for a while, so a name that says power needs a longer run.
         is_energy = unit in ENERGY or {"energy", "output"} & set(name.words)
         if (is_energy or unit is None) and self.is_meter(column, 20 if is_energy else 200):
             return METER
-        wind, power = self._while_producing(column, chosen)
+        wind, power = self._while_producing(values, chosen)
         if name.is_symbol and unit is None and len(power) > 2 and _is_pressure(_finite(values)):
             return BAROMETER
         if len(wind) < _ENOUGH or np.subtract(*np.quantile(wind, [0.9, 0.1])) < 3:
             return _UNTESTED
         correlation = _rank_correlation(wind, power)
         if correlation < 0.2:
-            return Verdict(Fit.DOUBTFUL, "does not rise with the wind")
+            return Judgement(Fit.DOUBTFUL, "does not rise with the wind")
         fit = Fit.GOOD if correlation > 0.6 else Fit.POSSIBLE
-        return Verdict(fit, f"rises with the wind (rank correlation {correlation:.2f})")
+        return Judgement(fit, f"rises with the wind (rank correlation {correlation:.2f})")
 
     def is_meter(self, column: int, least: int = 20) -> bool:
         """Whether a column only grows, if need be in the rows of the first of several turbines."""
@@ -208,21 +193,30 @@ class Evidence:
             values = values[np.unique(self._stamps, return_index=True)[1]]
         return _only_grows(values, least)
 
-    def _turbine(self, column: int, name: ColumnName, chosen: Roles) -> Verdict:
+    def _turbine(self, column: int, name: ColumnName, chosen: Roles) -> Judgement:
         cells = self.table.sample(column).cast(TEXT).drop_null()
         missing = [c for c in cells.unique().to_pylist() if c.lower() in MISSING_WORDS]
         n_names = len(cells.unique()) - len(missing)
         if not n_names:
-            return NAMELESS
+            return Judgement(Fit.IMPOSSIBLE, "is empty")
         if self.units_named(column):
             return NAMES_UNITS
-        if self.tells_rows_apart(column):
-            return Verdict(Fit.GOOD, "tells apart the rows of one time")
+        if self._tells_rows_apart(column):
+            return Judgement(Fit.GOOD, "tells apart the rows of one time")
         # A column called just "name" or "id" may as well number the rows, and "plant" be the farm.
         repeats = "power" in chosen and 2 * n_names <= len(cells) and "farm" not in name.words
         if name.grade < 2 and not repeats:
-            return Verdict(Fit.IMPOSSIBLE, "does not tell turbines apart")
-        return Verdict(Fit.DOUBTFUL, "repeats within one time") if self._repeats else _UNTESTED
+            return Judgement(Fit.IMPOSSIBLE, "does not tell turbines apart")
+        return Judgement(Fit.DOUBTFUL, "repeats within one time") if self._repeats else _UNTESTED
+
+    def _tells_rows_apart(self, column: int) -> bool:
+        """Whether stamps repeat, and hardly ever with the same value of this column."""
+        if not self._repeats:
+            return False
+        codes = self._codes(column)
+        n_values = codes.max() + 1
+        left = len(codes) - len(np.unique(self._stamps * n_values + codes))
+        return bool(left <= 0.1 * self._repeats and 2 * n_values <= len(codes))
 
     def _codes(self, column: int) -> Integers:
         text = self.table.sample(column).cast(TEXT).fill_null("")
@@ -252,27 +246,6 @@ class Evidence:
         return count if count > 0.3 * len(self._stamps) else 0
 
 
-def unlike_their_peers(evidence: Evidence, groups: Mapping[str, Roles]) -> str | None:
-    """Say how the supposed turbines of a wide table differ by more than turbines do."""
-    for role, factor in (("wind_speed", 3), ("power", 100)):
-        levels = {}
-        for label, group in groups.items():
-            if role in group:
-                values = evidence.numbers(group[role], small=role != "power")
-                values = values[values > 0]
-                name = evidence.table.name_of(group[role])
-                if len(values) >= _ENOUGH and np.ptp(values) > 0:
-                    scale = UNITS[role].get(name.unit_as(role) or "", (1.0,))[0] * name.scale
-                    levels[label] = float(np.quantile(values, 0.9)) * scale
-        if levels and max(levels.values()) > factor * min(levels.values()):
-            low, high = min(levels, key=levels.__getitem__), max(levels, key=levels.__getitem__)
-            return (
-                f"{role} reaches about {levels[low]:,.4g} for {low!r} and "
-                f"{levels[high]:,.4g} for {high!r}"
-            )
-    return None
-
-
 def _finite(values: Floats) -> Floats:
     return values[~np.isnan(values)]
 
@@ -282,15 +255,15 @@ def _often(values: Floats, which: np.ndarray, share: float) -> bool:
     return bool(np.mean(which) > share and len(np.unique(values[which])) > 2)
 
 
-def _within(values: Floats, highest: float, unit: str) -> Verdict:
+def _within(values: Floats, highest: float, unit: str) -> Judgement:
     if _often(values, values > highest, 0.3):
-        return Verdict(Fit.IMPOSSIBLE, f"would reach {np.max(values):,.0f} {unit}")
+        return Judgement(Fit.IMPOSSIBLE, f"would reach {np.max(values):,.0f} {unit}")
     return _UNTESTED
 
 
-def _speed(speeds: Floats) -> Verdict:
+def _speed(speeds: Floats) -> Judgement:
     if _often(speeds, speeds < -0.5, 0.1):
-        return Verdict(Fit.IMPOSSIBLE, "is often negative, like one component of the wind")
+        return Judgement(Fit.IMPOSSIBLE, "is often negative, like one component of the wind")
     if (verdict := _within(speeds, _FASTEST, "m/s")).fit == Fit.IMPOSSIBLE:
         return verdict
     low, high = np.min(speeds), np.max(speeds)
@@ -298,11 +271,11 @@ def _speed(speeds: Floats) -> Verdict:
         if low == high:
             return _EMPTY
         if np.all((speeds == low) | (speeds == high)) or _only_grows(speeds, len(speeds) - 1):
-            return Verdict(Fit.DOUBTFUL, "does not vary as wind does")
-    return Verdict(Fit.GOOD, f"begins with {low:.3g} to {high:.3g} m/s")
+            return Judgement(Fit.DOUBTFUL, "does not vary as wind does")
+    return Judgement(Fit.GOOD, f"begins with {low:.3g} to {high:.3g} m/s")
 
 
-def _direction(angles: Floats, name: ColumnName) -> Verdict:
+def _direction(angles: Floats, name: ColumnName) -> Judgement:
     if (verdict := _within(np.abs(angles), 720, "degrees")).fit == Fit.IMPOSSIBLE:
         return verdict
     angles = angles[np.abs(angles) <= 360]
@@ -316,7 +289,7 @@ def _direction(angles: Floats, name: ColumnName) -> Verdict:
     n_sectors = len(np.unique(angles % 360 // 30))
     if n_sectors == 1:
         return _EMPTY if np.ptp(angles) == 0 else _UNTESTED
-    return Verdict(Fit.GOOD, f"begins in {n_sectors} of the 12 sectors")
+    return Judgement(Fit.GOOD, f"begins in {n_sectors} of the 12 sectors")
 
 
 def _is_pressure(values: Floats) -> bool:

@@ -1,8 +1,7 @@
 """Exports with a row for each tag and time, laid out as if each tag were a column."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...exceptions import FileError
 from .._column_names import parse_column_name
-from .._header._tables import SAMPLE_ROWS, TEXT, FileTable, Piece, decoded
-from .._log import ReadLog
+from .._header._tables import TEXT, FileTable, HeldTable, decoded
+from .._log import ReadLog, check_limit
 from .._options import MAX_COLUMNS
 from .._vocabulary import split_unit
 
@@ -24,7 +22,6 @@ _TAG = re.compile(
 )
 _NAME = re.compile(r"(?i)name")
 _UNIT = re.compile(r"(?i)(eng)?[ _]?units?|uom|einheit")
-_PIECE_VALUES = 1 << 21
 
 
 def find_tag_columns(table: FileTable, given: Mapping[str, Any]) -> tuple[int, int] | None:
@@ -45,7 +42,7 @@ def _column(table: FileTable, pattern: re.Pattern) -> int | None:
     return next((c for c, name in enumerate(table.headers) if pattern.fullmatch(name)), None)
 
 
-class TagTable(FileTable):
+class TagTable(HeldTable):
     """A table with a row for each tag, which lays out a tag's column only when it is asked for."""
 
     def __init__(
@@ -66,8 +63,7 @@ class TagTable(FileTable):
         if unit is not None:
             tags = pc.binary_join_element_wise(tags, cells[unit].cast(TEXT).fill_null(""), " ")
         tags = pc.utf8_trim_whitespace(tags).dictionary_encode()
-        if len(tags.dictionary) > MAX_COLUMNS:
-            raise FileError(f"it has more tags than the limit of {MAX_COLUMNS:,}.", "Export fewer.")
+        check_limit(len(tags.dictionary), MAX_COLUMNS, "tags")
         self.headers = [table.headers[c] for c in keys] + tags.dictionary.to_pylist()
         self.descriptions = [table.descriptions[c] for c in keys] + tags.dictionary.to_pylist()
         codes = pd.DataFrame(
@@ -80,24 +76,10 @@ class TagTable(FileTable):
         firsts = np.unique(self._row, return_index=True)[1]
         self._keys = [cells[c].take(firsts) for c in keys]
         self._lines = codes.groupby("tag").indices
-        self._values = cells[value]
+        self._values, self.n_rows = cells[value], len(firsts)
 
-    def sample(self, column: int) -> pa.Array:
-        """The first values of a column."""
-        return self._laid_out(column, 0, min(SAMPLE_ROWS, len(self._keys[0])))
-
-    def pieces(
-        self, types: Mapping[int, pa.DataType], decimal: str, log: ReadLog
-    ) -> Iterator[Callable[[], Piece]]:
-        """Slices of the columns as they are stored."""
-        n_rows, length = len(self._keys[0]), max(_PIECE_VALUES // len(types), 1)
-        for first in range(0, n_rows, length):
-            yield partial(self._piece, list(types), first, min(first + length, n_rows))
-
-    def _piece(self, columns: list[int], first: int, stop: int) -> Piece:
-        return {column: self._laid_out(column, first, stop) for column in columns}
-
-    def _laid_out(self, column: int, first: int, stop: int) -> pa.Array:
+    def cells(self, column: int, first: int, stop: int) -> pa.Array:
+        """Some rows of a key's or a tag's column."""
         if column < len(self._keys):
             return self._keys[column][first:stop]
         lines = self._lines[column - len(self._keys)]

@@ -1,6 +1,6 @@
 """Step 1, files: from paths, patterns, folders, archives and workbooks to streams of bytes."""
 
-from ._sources import Source, export_name, find_sources, most_unpacked, too_large
+from ._sources import Source, check_unpacked, export_name, find_sources, most_unpacked
 from ._workbooks import sheets_of
 
-__all__ = ["Source", "export_name", "find_sources", "most_unpacked", "sheets_of", "too_large"]
+__all__ = ["Source", "check_unpacked", "export_name", "find_sources", "most_unpacked", "sheets_of"]

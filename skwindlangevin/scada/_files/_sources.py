@@ -7,8 +7,9 @@ import io
 import lzma
 import os
 import re
+import shutil
 import zipfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,24 +18,13 @@ from typing import Any
 from urllib.parse import unquote
 
 from ...exceptions import FileError, ParameterError
-from .._log import errors_about_file, shortened
+from .._log import check_limit, errors_about_file, shortened
 from .._options import MAX_FILES, MAX_UNPACKED_IN_MEMORY
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
-_PACKED = (".gz", ".bz2", ".xz", ".zip")
-_TABLES: tuple[str, ...] = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".dat",
-    ".parquet",
-    ".pq",
-    ".xlsx",
-    ".xlsm",
-    ".xls",
-    ".ods",
+_EXTENSIONS = re.compile(
+    r"(?i)(\.(csv|tsv|txt|dat|srw|parquet|pq|xls[xm]?|ods|nc4?|gz|bz2|xz|zip))+$"
 )
-_TABLES += (".srw", ".nc", ".nc4")
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _KEY = re.compile(r"([^\W\d][\w -]*)=(.+)")
@@ -58,19 +48,16 @@ class Source:
     path: Path | None = None
     keys: tuple[tuple[str, str], ...] = ()
     cell_units: Mapping[int, str] = field(default_factory=dict)
-    hidden_sheets: tuple[str, ...] = ()
 
     def whole(self) -> Any:
         """A path or buffer for formats that are not read front to back."""
         if self.path is not None:
             return str(self.path)
+        buffer = io.BytesIO()
         with self.open() as stream:
-            buffer = io.BytesIO()
-            while data := stream.read(1 << 24):
-                if buffer.write(data) and buffer.tell() > MAX_UNPACKED_IN_MEMORY:
-                    raise too_large(MAX_UNPACKED_IN_MEMORY)
-            buffer.seek(0)
-            return buffer
+            shutil.copyfileobj(_Limited(stream, MAX_UNPACKED_IN_MEMORY), buffer)
+        buffer.seek(0)
+        return buffer
 
 
 def most_unpacked(packed: int) -> int:
@@ -78,33 +65,29 @@ def most_unpacked(packed: int) -> int:
     return max(256 << 20, 200 * packed)
 
 
-def too_large(limit: int) -> FileError:
-    """The error for an archive past its limit."""
-    return FileError(
-        f"it unpacks to more than the limit of {limit / 2**20:,.0f} MB for a file of its size.",
-        "If it is sound, unpack it or save it as CSV first.",
-    )
+def check_unpacked(size: int, limit: int) -> None:
+    """Refuse an archive past its limit."""
+    if size > limit:
+        raise FileError(
+            f"it unpacks to more than the limit of {limit / 2**20:,.0f} MB for a file of its size.",
+            "If it is sound, unpack it or save it as CSV first.",
+        )
 
 
 def find_sources(path: Any) -> list[Source]:
     """Every file that a path, pattern or list of them stands for, each once."""
-    given = [path] if isinstance(path, str | os.PathLike) else path
-    if not hasattr(given, "__iter__") or hasattr(given, "read") or hasattr(given, "columns"):
-        given = [given]
+    is_list = isinstance(path, Iterable) and not isinstance(path, str | io.IOBase)
+    given = list(path) if is_list and not hasattr(path, "columns") else [path]
+    if not given or not all(isinstance(entry, str | os.PathLike) for entry in given):
+        raise ParameterError(
+            f"<parameter> must be a path or a list of paths, not {shortened(path, 40)}.",
+            "Give the file's name.",
+            parameter="path",
+        )
     files: dict[Path, tuple[Path, bool]] = {}
     for entry in given:
-        if not isinstance(entry, str | os.PathLike):
-            raise ParameterError(
-                f"<parameter> must be a path or a list of paths, not {type(entry).__name__}.",
-                "Give the file's name.",
-                parameter="path",
-            )
         for file, optional in _expand(Path(entry).expanduser()):
             files.setdefault(file.resolve(), (file, optional))
-    if not files:
-        raise ParameterError(
-            "No file was given.", "Give a path, a pattern or a list of paths.", parameter="path"
-        )
     sources = []
     for file, optional in files.values():
         with errors_about_file(str(file)):
@@ -129,12 +112,8 @@ def _expand(path: Path) -> list[tuple[Path, bool]]:
     if path.is_dir():
         inside = (file for file in path.rglob("*") if _is_table(file.relative_to(path).parts))
         files = sorted(file for file in inside if file.is_file())
-        if not 0 < len(files) <= MAX_FILES:
-            raise FileError(
-                f"{path}: the folder holds {len(files):,} text, Parquet or Excel files, and from "
-                f"1 to {MAX_FILES:,} can be read.",
-                "Name the files.",
-            )
+        with errors_about_file(str(path)):
+            _check_count(files)
         return [(file, True) for file in files]
     if path.exists():
         raise FileError(f"{path}: this is a pipe or device.", "Save the data to a file first.")
@@ -147,7 +126,13 @@ def _expand(path: Path) -> list[tuple[Path, bool]]:
 
 def _is_table(parts: tuple[str, ...]) -> bool:
     hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in parts)
-    return not hidden and parts[-1].lower().endswith(_TABLES + _PACKED)
+    return not hidden and bool(_EXTENSIONS.search(parts[-1]))
+
+
+def _check_count(tables: Sequence[object]) -> None:
+    if not tables:
+        raise FileError("it holds no text, Parquet, Excel or NetCDF files.", "Name the files.")
+    check_limit(len(tables), MAX_FILES, "files", "Name fewer.")
 
 
 def export_name(path: str | os.PathLike) -> str | None:
@@ -175,9 +160,7 @@ def export_name(path: str | os.PathLike) -> str | None:
 
 
 def _stem(name: str) -> str:
-    while name.lower().endswith(_TABLES + _PACKED):
-        name = name.rpartition(".")[0]
-    return name
+    return _EXTENSIONS.sub("", name)
 
 
 def _unpack(source: Source, limit: int, depth: int) -> list[Source]:
@@ -208,20 +191,12 @@ def _members(source: Source, limit: int, depth: int) -> list[Source]:
     with zipfile.ZipFile(whole) as archive:
         entries = archive.infolist()
     size = sum(entry.file_size for entry in entries)
-    is_workbook = any(entry.filename in _WORKBOOK_PARTS for entry in entries)
-    if is_workbook:
-        limit = min(limit, MAX_UNPACKED_IN_MEMORY)
-    if size > limit:
-        raise too_large(limit)
-    if is_workbook:
+    if any(entry.filename in _WORKBOOK_PARTS for entry in entries):
+        check_unpacked(size, min(limit, MAX_UNPACKED_IN_MEMORY))
         return [replace(source, kind="workbook", size=size)]
+    check_unpacked(size, limit)
     entries = [e for e in entries if not e.is_dir() and _is_table(PurePosixPath(e.filename).parts)]
-    if not 0 < len(entries) <= MAX_FILES:
-        raise FileError(
-            f"the archive holds {len(entries):,} text, Parquet or Excel files, and from 1 to "
-            f"{MAX_FILES:,} can be read.",
-            "Unpack it and name the files.",
-        )
+    _check_count(entries)
     members = []
     for entry in sorted(entries, key=lambda entry: entry.filename):
         inside = PurePosixPath(entry.filename)
@@ -261,10 +236,13 @@ class _Limited(io.BufferedIOBase):
     """A stream that refuses to go on past a number of bytes."""
 
     def __init__(self, stream: Any, limit: int) -> None:
-        self._stream, self._limit = stream, limit
+        self._stream, self._limit, self._count = stream, limit, 0
+
+    def readable(self) -> bool:
+        return True
 
     def read(self, size: int | None = -1) -> bytes:
         data = self._stream.read(size)
-        if self._stream.tell() > self._limit:
-            raise too_large(self._limit)
+        self._count += len(data)
+        check_unpacked(self._count, self._limit)
         return data

@@ -15,7 +15,7 @@ from dataclasses import replace
 from functools import partial
 from html import unescape
 from pathlib import PurePosixPath
-from typing import Any, NamedTuple
+from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
@@ -34,27 +34,20 @@ _ODS_REPEAT = re.compile(rb"""-repeated\s*=\s*["'](\d{1,18})""")
 _BUILT_IN = {"9": "0%", "10": "0.00%"}
 #: A longer run of empty rows is no gap in a record, and a wider sheet has mostly empty columns.
 _LONGEST_GAP, _USUAL_WIDTH = 1_000, 256
-
-
-class _Extent(NamedTuple):
-    """A sheet's rows and columns up to its last cell, and how many cells it writes out."""
-
-    height: int
-    width: int
-    n_written: int
+#: A sheet's rows and columns up to its last cell, and how many cells it writes out.
+_Extent = tuple[int, int, int]
 
 
 def sheets_of(source: Source, log: ReadLog | None = None) -> list[Source]:
-    """Each visible sheet of an Excel or OpenDocument workbook that has cells, as text."""
-    whole, units = source.whole(), {}
+    """Each visible sheet of a workbook that has cells, as text. Any other file stays as it is."""
+    if source.kind != "workbook":
+        return [source]
+    # From a path, calamine would go by the extension.
+    whole, units = replace(source, path=None).whole(), {}
     if zipfile.is_zipfile(whole):
         with zipfile.ZipFile(whole) as archive:
             _check_extents(archive)
             units = _cell_units(archive)
-    if isinstance(whole, str):
-        # From a path, calamine would go by the extension.
-        with source.open() as stream:
-            whole = io.BytesIO(stream.read())
     whole.seek(0)
     sheets, hidden = {}, []
     try:
@@ -65,23 +58,22 @@ def sheets_of(source: Source, log: ReadLog | None = None) -> list[Source]:
                 continue
             text, columns = _as_text(workbook.get_sheet_by_name(about.name))
             shown = units.get(about.name, {})
+            cell_units = {i: shown[column] for i, column in enumerate(columns) if column in shown}
             if text.strip():
-                sheets[about.name] = (
-                    text,
-                    {i: shown[c] for i, c in enumerate(columns) if c in shown},
-                )
+                sheets[about.name] = text, cell_units
     except CalamineError as error:
         raise FileError(
             f"the workbook is damaged or has a password ({shortened(error)}).",
             "Save it again, or as CSV.",
         ) from None
-    skipped = f"the hidden sheet(s) {quoted(hidden, 6)} were skipped."
-    if not sheets and hidden:
-        raise NoDataError(f"its visible sheets are empty, and {skipped}", "Unhide them.")
     if not sheets:
-        raise NoDataError("the workbook is empty.", "Check the export.")
+        raise NoDataError("the workbook has no visible cells.", "Unhide its sheets, if it has any.")
     if hidden and log:
-        log.alert(f"In {shortened(source.title[1])}, {skipped}", "Unhide them to have them read.")
+        log.alert(
+            f"In {shortened(source.title[1])}, the hidden sheet(s) {quoted(hidden, 6)} were "
+            "skipped.",
+            "Unhide them to have them read.",
+        )
     several = len(sheets) > 1
     return [
         replace(
@@ -93,7 +85,6 @@ def sheets_of(source: Source, log: ReadLog | None = None) -> list[Source]:
             optional=source.optional or several,
             kind="sheet",
             cell_units=cell_units,
-            hidden_sheets=tuple(hidden),
         )
         for name, (text, cell_units) in sheets.items()
     ]
@@ -103,20 +94,14 @@ def _check_extents(archive: zipfile.ZipFile) -> None:
     names = archive.namelist()
     extents = [_excel_extent(archive, n) for n in names if n.startswith("xl/worksheets/")]
     extents += _ods_extents(archive) if "content.xml" in names else []
-    if not extents:
-        return
-    height, width, n_written = max(extents, key=lambda extent: extent.height * extent.width)
     # A table with gaps is not sparse, so some empty cells come free with each written one.
-    n_empty = sum(max(e.height * e.width - 4 * e.n_written, 0) for e in extents)
-    span = f"a sheet spans {height:,} rows and {width:,} columns"
-    if n_empty > MAX_EMPTY_CELLS:
+    n_empty = sum(max(height * width - 4 * n_written, 0) for height, width, n_written in extents)
+    height, width, _ = max(extents, key=lambda extent: extent[0] * extent[1], default=(0, 0, 0))
+    if n_empty > MAX_EMPTY_CELLS or height * width > MAX_CELLS:
         raise FileError(
-            f"{span} for only {n_written:,} cells, and the workbook is past the limit of "
-            f"{MAX_EMPTY_CELLS:,} empty cells.",
-            "Delete the stray cell in its last row or column, or save the table as CSV.",
+            f"a sheet spans {height:,} rows and {width:,} columns, which are too many cells.",
+            "Delete the stray cell in its last row or column, if any, or save the table as CSV.",
         )
-    if height * width > MAX_CELLS:
-        raise FileError(f"{span}, past the limit of {MAX_CELLS:,} cells.", "Save it as CSV.")
 
 
 def _blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
@@ -138,27 +123,27 @@ def _excel_extent(archive: zipfile.ZipFile, name: str) -> _Extent:
         width = max([width, *map(_column_number, {column for column, _ in cells})])
         height = max([height, *(int(row) for _, row in cells)])
         n_written += len(cells)
-    return _Extent(height, width, n_written)
+    return height, width, n_written
 
 
 def _ods_extents(archive: zipfile.ZipFile) -> list[_Extent]:
     """OpenDocument gives no addresses, but says how often each row and cell repeats."""
-    sheets: list[list[int]] = []
+    sheets: list[_Extent] = []
     row = column = 0
     for data in _blocks(archive, "content.xml"):
         for tag, attributes in _ODS_TAG.findall(data):
             repeat = b"-repeated" in attributes and _ODS_REPEAT.search(attributes)
             count = int(repeat[1]) if repeat else 1
             if tag == b"table":
-                sheets.append([0, 0, 0])
+                sheets.append((0, 0, 0))
                 row = 0
             elif tag == b"table-row":
                 row, column = row + count, 0
             else:
                 column += count
                 if sheets and (b"value" in attributes or b"formula" in attributes):
-                    sheets[-1] = [row, max(sheets[-1][1], column), sheets[-1][2] + 1]
-    return [_Extent(*sheet) for sheet in sheets]
+                    sheets[-1] = row, max(sheets[-1][1], column), sheets[-1][2] + 1
+    return sheets
 
 
 def _column_number(letters: bytes) -> int:

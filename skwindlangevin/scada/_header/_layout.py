@@ -2,22 +2,24 @@
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import pyarrow as pa
+
 from ...exceptions import FileError
 from .._column_names import parse_column_name
-from .._log import EmptyError, NoDataError, shortened
+from .._log import EmptyError, NoDataError, check_limit, shortened
 from .._options import MAX_COLUMNS, MAX_LINE, MAX_PREAMBLE
 from ._annotations import as_heights, as_units, from_legend, said_above
 
 #: Stands for runs of blanks.
 BLANKS = " "
-_SEPARATORS = ("\t", ";", "|", ",")
+SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _NUMBERS = re.compile(r"\d+(?:[.:/-]\d+)*")
 # A number or a time, but not a name such as "Time (UTC+01:00)".
 _VALUE = re.compile(
@@ -58,36 +60,32 @@ class TextLayout:
 
     def cells(self, line: str) -> list[str]:
         """Split a line of data."""
-        if self.separator != BLANKS:
-            return split(line, self.separator)
-        return _split_blanks(line, self.joined_stamps)
+        return split(line, self.separator, joined_stamps=self.joined_stamps)
 
 
-def split(line: str, separator: str) -> list[str]:
-    """The cells of one line."""
+def split(line: str, separator: str, *, joined_stamps: bool = False) -> list[str]:
+    """The cells of one line. With ``joined_stamps``, blanks do not part a date from its time."""
     if separator == BLANKS:
-        return _split_blanks(line, joined_stamps=False)
+        text = "\t".join(cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line))
+        if joined_stamps:
+            text = _DATE_THEN_CLOCK.sub(lambda match: " ".join(filter(None, match.groups())), text)
+        return text.split("\t")
     if '"' not in line:
         return line.split(separator)
     if line.count('"') % 2 == 0:
-        try:
+        with suppress(csv.Error):
             return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            pass
     return line.replace('"', "").split(separator)
 
 
 def find_layout(lines: list[str], wanted: Collection[str]) -> TextLayout:
     """Find the line that names the most known columns, or the ``wanted`` ones."""
     separator, width = _separator(lines)
-    if width > MAX_COLUMNS:
-        raise FileError(
-            f"it has {width:,} columns, past the limit of {MAX_COLUMNS:,}.", "Export fewer."
-        )
+    check_limit(width, MAX_COLUMNS, "columns")
     row, headers = _header(lines, separator, width, wanted)
     descriptions, preamble = list(headers), lines[:row]
     named = [name for name in headers if name]
-    above = [_names(line, separator, width) for line in preamble[-3:] if separator != BLANKS]
+    above = [split_names(line, separator, width) for line in preamble[-3:] if separator != BLANKS]
     said = [said_above(cells, headers) if len(cells) == len(headers) else None for cells in above]
     if row > 0 and len(set(named)) < len(named) and not (said and said[-1]):
         merged = _merged(split(lines[row - 1], separator), descriptions, fill=True)
@@ -130,7 +128,7 @@ def _separator(lines: list[str]) -> tuple[str, int]:
     """Judge by the last lines, which are data, weighted by how many numbers they hold."""
     last = [line for line in lines[-200:] if line.strip()][-30:]
     weights = [len(_NUMBERS.findall(line[:2000])) ** 2 + 1e-3 for line in last]
-    for separator in (*_SEPARATORS, BLANKS):
+    for separator in SEPARATORS:
         widths: Counter[int] = Counter()
         for line, weight in zip(last, weights, strict=True):
             widths[len(split(line, separator))] += weight  # type: ignore[assignment]
@@ -150,7 +148,7 @@ def _header(
     best: tuple[tuple[int, ...], int, list[str]] | None = None
     rows_in_a_row = 0
     for row, line in enumerate(lines[: MAX_PREAMBLE + 1]):
-        cells = _names(line, separator, width)
+        cells = split_names(line, separator, width)
         filled = [cell for cell in cells if cell]
         n_values = sum(bool(_VALUE.fullmatch(cell)) for cell in filled)
         if n_values and 3 * n_values >= len(filled):
@@ -185,7 +183,8 @@ def _header(
     return best[1], best[2]
 
 
-def _names(line: str, separator: str, width: int) -> list[str]:
+def split_names(line: str, separator: str, width: int) -> list[str]:
+    """The cells of a line that may be the header of rows with ``width`` cells."""
     line = _COMMENT.sub("", line)
     cells = split(line, separator)
     if separator == BLANKS:
@@ -196,13 +195,6 @@ def _names(line: str, separator: str, width: int) -> list[str]:
         if len(cells) > width or any(cell[:1] in ("(", "[") for cell in cells[1:]):
             cells = re.findall(r"\S+(?:\s[(\[][^)\]]*[)\]])?", line)
     return [" ".join(cell.replace("\ufeff", "").replace("\u200b", "").split()) for cell in cells]
-
-
-def _split_blanks(line: str, joined_stamps: bool) -> list[str]:
-    text = "\t".join(cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line))
-    if joined_stamps:
-        text = _DATE_THEN_CLOCK.sub(lambda match: " ".join(filter(None, match.groups())), text)
-    return text.split("\t")
 
 
 def _spanned(names: list[str], below: list[str]) -> list[str]:
@@ -229,7 +221,8 @@ def detect_encoding(head: bytes, given: str | None) -> str:
     for mark, name in _MARKS.items():
         if head.startswith(mark):
             return name
-    if given is not None:
+    # These two names stand for files that begin with a mark.
+    if given is not None and codecs.lookup(given).name not in ("utf-16", "utf-32"):
         return codecs.lookup(given).name
     start = head[:4096]
     even, odd = start[::2].count(0), start[1::2].count(0)
@@ -291,7 +284,10 @@ def as_utf8(block: Any, encoding: str) -> Any:
 def blocks_of(stream: Any, encoding: str, skip: int = 0, size: int = 0) -> Iterator[bytearray]:
     """Whole lines in blocks of about ``size`` bytes, from byte ``skip`` on, for ``as_utf8``."""
     if is_wide(encoding):
-        stream = _Narrowed(stream, encoding)
+        decoder = codecs.getincrementaldecoder(encoding)("replace")
+        stream = pa.TransformInputStream(
+            pa.PythonFile(stream, "r"), lambda data: decoder.decode(data).encode()
+        )
     stream.read(skip)
     rest = bytearray()
     while True:
@@ -332,23 +328,3 @@ def _last_line_end(block: bytearray) -> int:
             if block.count(b'"', earlier, end) % 2:
                 return earlier
     return end
-
-
-class _Narrowed(io.BufferedIOBase):
-    """UTF-16 or UTF-32 read as UTF-8."""
-
-    def __init__(self, stream: Any, encoding: str) -> None:
-        self._stream, self._pending = stream, b""
-        self._decoder = codecs.getincrementaldecoder(encoding)("replace")
-
-    def read(self, size: int | None = -1) -> bytes:
-        assert size is not None
-        while len(self._pending) < size and (data := self._stream.read(2 * size)):
-            try:
-                self._pending += self._decoder.decode(data).encode()
-            except UnicodeError:
-                raise FileError(
-                    "it is not in that encoding.", "Leave <parameter> out.", parameter="encoding"
-                ) from None
-        data, self._pending = self._pending[:size], self._pending[size:]
-        return data

@@ -1,6 +1,5 @@
 """Tables that are no text or Parquet file: a NetCDF file's one point, and keys in folder names."""
 
-import io
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -10,12 +9,11 @@ import pyarrow as pa
 
 from ...exceptions import FileError
 from .._column_names import parse_column_name
-from .._files import Source, most_unpacked, too_large
-from .._log import NoDataError, ReadLog, quoted, shortened
+from .._files import Source, check_unpacked, most_unpacked
+from .._log import NoDataError, ReadLog, check_limit, quoted, shortened
 from .._options import MAX_COLUMNS
-from ._tables import SAMPLE_ROWS, TEXT, FileTable, Piece
+from ._tables import TEXT, FileTable, HeldTable, Piece
 
-_PIECE_ROWS = 1 << 19
 _METRES = ("m", "meter", "meters", "metre", "metres")
 
 
@@ -33,10 +31,6 @@ class KeyedTable(FileTable):
         if column in self._values:
             return pa.repeat(pa.scalar(self._values[column], TEXT), self._n_sampled)
         return self._table.sample(column)
-
-    def is_written(self, column: int) -> bool:
-        """Whether a column is no key."""
-        return column not in self._values
 
     def pieces(
         self, types: Mapping[int, pa.DataType], decimal: str, log: ReadLog
@@ -62,7 +56,7 @@ def with_folder_keys(table: FileTable) -> FileTable:
     return KeyedTable(table, keys) if keys else table
 
 
-class NetcdfTable(FileTable):
+class NetcdfTable(HeldTable):
     """The series of a NetCDF file at its one point, with a column for each variable and height."""
 
     separator = ""
@@ -78,23 +72,16 @@ class NetcdfTable(FileTable):
             variables = [variable for variable in variables if variable.dtype.kind in "fiu"]
             for variable in variables:
                 _check_point(variable, axis)
-            if 8 * sum(variable.size for variable in variables) > most_unpacked(source.size):
-                raise too_large(most_unpacked(source.size))
+            check_unpacked(8 * sum(v.size for v in variables), most_unpacked(source.size))
             for variable in variables:
                 self._add(variable, axis)
-        if not len(stamps):
+        self.n_rows = len(stamps)
+        if not self.n_rows:
             raise NoDataError("it has no rows.", "Check the period that was exported.")
 
-    def sample(self, column: int) -> pa.Array:
-        """The first values of a column."""
-        return self._columns[column][:SAMPLE_ROWS]
-
-    def pieces(
-        self, types: Mapping[int, pa.DataType], decimal: str, log: ReadLog
-    ) -> Iterator[Callable[[], Piece]]:
-        """Slices of the columns."""
-        for first in range(0, len(self._columns[0]), _PIECE_ROWS):
-            yield partial(dict, {c: self._columns[c][first : first + _PIECE_ROWS] for c in types})
+    def cells(self, column: int, first: int, stop: int) -> pa.Array:
+        """Some rows of a column."""
+        return self._columns[column][first:stop]
 
     def _add(self, variable: Any, axis: str) -> None:
         name, attrs = str(variable.name), variable.attrs
@@ -105,7 +92,7 @@ class NetcdfTable(FileTable):
         parsed = {text: parse_column_name(text) for text in meanings}
         meaning = next((t for t, n in parsed.items() if n.component or (n.role and n.grade)), name)
         unit = f" [{attrs['units']}]" if attrs.get("units") else ""
-        levels = [c for c in variable.coords.values() if _is_height(c) and axis not in c.dims]
+        levels = _levels(variable, axis)
         if not levels or (parsed[meaning].height and levels[0].size == 1):
             self._append(name, meaning + unit, variable)
             return
@@ -114,29 +101,23 @@ class NetcdfTable(FileTable):
             self._append(f"{name} {height:g} m", f"{meaning} {height:g} m{unit}", series)
 
     def _append(self, header: str, description: str, series: Any) -> None:
-        if len(self.headers) > MAX_COLUMNS:
-            raise FileError(f"it has more series than {MAX_COLUMNS:,}.", "Export fewer.")
+        check_limit(len(self.headers), MAX_COLUMNS, "series")
         self.headers.append(header)
         self.descriptions.append(description)
         self._columns.append(pa.array(series.to_numpy().ravel().astype(float)))
 
 
 def _opened(source: Source) -> Any:
-    install = "Install it with pip install 'skwindlangevin[netcdf]', or export the series as CSV."
-    try:
-        import xarray
-    except ImportError:
-        raise FileError("it is NetCDF, which needs xarray.", install) from None
     whole = source.whole()
     try:
-        return xarray.open_dataset(whole if isinstance(whole, str) else io.BytesIO(whole.read()))
-    except ImportError as error:
-        raise FileError(f"it is NetCDF, and a library is missing ({error}).", install) from None
-    except (ValueError, KeyError, IndexError, TypeError, OverflowError) as error:
-        if not {"h5netcdf", "netcdf4"} & set(xarray.backends.list_engines()):
-            raise FileError("it is NetCDF 4, which needs h5netcdf.", install) from None
-        cause = f"it is damaged, or HDF5 but not NetCDF ({shortened(error, 90)})."
-        raise FileError(cause, "Download it again, or export the series as CSV.") from None
+        import xarray
+
+        return xarray.open_dataset(whole)
+    except (ImportError, ValueError, KeyError, IndexError, TypeError, OverflowError) as error:
+        raise FileError(
+            f"it cannot be opened as NetCDF ({shortened(error, 90)}).",
+            "If it is sound, run pip install 'skwindlangevin[netcdf]', or export it as CSV.",
+        ) from None
 
 
 def _time_of(dataset: Any) -> Any:
@@ -151,6 +132,10 @@ def _time_of(dataset: Any) -> Any:
     return max(times, key=lambda time: (time.size, time.name == "valid_time"))
 
 
+def _levels(variable: Any, axis: str) -> list[Any]:
+    return [c for c in variable.coords.values() if _is_height(c) and axis not in c.dims]
+
+
 def _is_height(coordinate: Any) -> bool:
     name, attrs = str(coordinate.name).lower(), coordinate.attrs
     is_named = any(word in name for word in ("height", "lev", "alt")) or name == "z"
@@ -159,8 +144,8 @@ def _is_height(coordinate: Any) -> bool:
 
 
 def _check_point(variable: Any, axis: str) -> None:
-    heights = [c.dims for c in variable.coords.values() if _is_height(c) and axis not in c.dims]
-    allowed = {axis, "expver", *(heights[0] if heights else ())}
+    heights = _levels(variable, axis)
+    allowed = {axis, "expver", *(heights[0].dims if heights else ())}
     many = {str(d): n for d, n in variable.sizes.items() if d not in allowed and n != 1}
     if many:
         sizes = " and ".join(f"{n:,} values of {shortened(name)}" for name, n in many.items())

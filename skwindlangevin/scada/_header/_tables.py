@@ -6,7 +6,7 @@ Text is parsed with types where a block is clean, and repaired line by line wher
 import codecs
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from operator import itemgetter
@@ -20,8 +20,8 @@ import pyarrow.parquet as pq
 from ..._core.arrays import Floats
 from ...exceptions import FileError
 from .._column_names import ColumnName, parse_column_name
-from .._files import Source, most_unpacked, too_large
-from .._log import EmptyError, ReadLog, shortened
+from .._files import Source, check_unpacked, most_unpacked
+from .._log import EmptyError, ReadLog, check_limit, shortened
 from .._options import MAX_COLUMNS, MAX_PREAMBLE, MAX_TEXT, Options
 from .._vocabulary import COMPASS, MISSING_WORDS
 from ._layout import BLANKS, as_utf8, blocks_of, detect_encoding, find_layout
@@ -33,7 +33,6 @@ TEXT = pa.string()
 CATEGORY = pa.dictionary(pa.int32(), pa.string())
 SAMPLE_ROWS = 1_000
 
-TOO_MANY_CELLS = "more cells than the header"
 _HEAD_BYTES = 1 << 18
 _NULLS = sorted({f(word) for word in MISSING_WORDS for f in (str, str.upper, str.title)} | {"NaN"})
 
@@ -68,19 +67,16 @@ class FileTable(ABC):
             return
         found = pc.ends_with(pc.utf8_rtrim_whitespace(stamps), header, ignore_case=True)
         for column, values in piece.items() if pc.any(found).as_py() else ():
-            if len(names := decoded(values).filter(found).unique()) and self.is_written(column):
-                own = _bare(self.headers[column])
-                other = [n for n in names.cast(TEXT).to_pylist() if n and _bare(n) != own]
-                if other:
+            own = self.headers[column]
+            if own in dict(self.source.keys):
+                continue
+            for name in decoded(values).filter(found).unique().cast(TEXT).to_pylist():
+                if name and _bare(name) != _bare(own):
                     raise FileError(
-                        f"a second header further down has {shortened(other[0])!r} in the place of "
-                        f"{shortened(self.headers[column])!r}.",
+                        f"a second header further down has {shortened(name)!r} in the place of "
+                        f"{shortened(own)!r}.",
                         "Split the file there, and read the parts as a list.",
                     )
-
-    def is_written(self, column: int) -> bool:
-        """Whether a column stands in the file itself."""
-        return True
 
     @abstractmethod
     def sample(self, column: int) -> pa.Array:
@@ -96,6 +92,29 @@ class FileTable(ABC):
         """
 
 
+class HeldTable(FileTable):
+    """A table of ``n_rows`` that is held in memory."""
+
+    n_rows: int
+
+    def sample(self, column: int) -> pa.Array:
+        """The first values of a column."""
+        return self.cells(column, 0, min(SAMPLE_ROWS, self.n_rows))
+
+    def pieces(
+        self, types: Mapping[int, pa.DataType], decimal: str, log: ReadLog
+    ) -> Iterator[Callable[[], Piece]]:
+        """Slices of the columns as they are stored."""
+        length = max(_BATCH_VALUES // len(types), 1)
+        for first in range(0, self.n_rows, length):
+            stop = min(first + length, self.n_rows)
+            yield partial(dict, {column: self.cells(column, first, stop) for column in types})
+
+    @abstractmethod
+    def cells(self, column: int, first: int, stop: int) -> pa.Array:
+        """Some rows of a column."""
+
+
 def _bare(name: str) -> str:
     return " ".join(name.replace("\u200b", "").strip('\ufeff#" ').lower().split())
 
@@ -108,14 +127,6 @@ def is_text(values: pa.Array) -> bool:
 def decoded(values: pa.Array) -> pa.Array:
     """A column with its dictionary, if any, written out."""
     return values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
-
-
-def piece_of(columns: pa.Table, numbers: list[int]) -> Piece:
-    """Contiguous arrays by column number."""
-    return {
-        number: column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-        for number, column in zip(numbers, columns.columns, strict=True)
-    }
 
 
 def open_table(source: Source, options: Options) -> FileTable:
@@ -133,7 +144,8 @@ class TextTable(FileTable):
             start = stream.read(_HEAD_BYTES)
         self.encoding = detect_encoding(start, None if source.kind == "sheet" else options.encoding)
         raw = self._first_lines()
-        text = self._decoded(b"".join([line.removeprefix(codecs.BOM_UTF8) for line in raw]))
+        head = b"".join([line.removeprefix(codecs.BOM_UTF8) for line in raw])
+        text = as_utf8(head, self.encoding).decode(errors="replace")
         lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")[: len(raw)]
         if not any(line.strip() for line in lines):
             raise EmptyError("the file is empty.", "Check the export.")
@@ -184,9 +196,6 @@ class TextTable(FileTable):
                     break
         return lines[: MAX_PREAMBLE + SAMPLE_ROWS]
 
-    def _decoded(self, data: Any) -> str:
-        return as_utf8(data, self.encoding).decode(errors="replace")
-
     def _parse(
         self, block: bytearray, types: Mapping[int, pa.DataType], decimal: str, log: ReadLog
     ) -> Piece:
@@ -196,9 +205,9 @@ class TextTable(FileTable):
         if self.separator != BLANKS and max(types) < self._layout.width:
             for attempt in (types, dict.fromkeys(types, TEXT)):
                 with suppress(pa.ArrowInvalid):
-                    table = self._parse_regular(data, attempt, decimal)
-                    if not _swallowed_lines(data, table.num_rows):
-                        return piece_of(table, list(types))
+                    table = self._parse_regular(data, attempt, decimal).combine_chunks()
+                    if table.num_rows and not _swallowed_lines(data, table.num_rows):
+                        return {column: table[str(column)].chunk(0) for column in types}
         lines = [line.decode(errors="replace") for line in bytes(data).splitlines() if line]
         expected = len(lines) * (self._layout.width - 1)
         if len(lines) > 10_000 and data.count(self.separator.encode()) < 0.1 * expected:
@@ -216,7 +225,7 @@ class TextTable(FileTable):
         # Cells past the header must be empty, as after a trailing separator.
         spare = range(len(self.headers), self._layout.width)
         wanted = {str(i): kind for i, kind in types.items()} | {str(i): pa.null() for i in spare}
-        table = pyarrow.csv.read_csv(
+        return pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)),
             pyarrow.csv.ReadOptions(
                 column_names=list(map(str, range(self._layout.width))),
@@ -232,7 +241,6 @@ class TextTable(FileTable):
                 check_utf8=False,
             ),
         )
-        return table.select(range(len(types)))
 
     def _repaired(self, lines: list[str], log: ReadLog) -> list[list[str]]:
         """Rows of the header's width, from lines of any."""
@@ -253,7 +261,7 @@ class TextTable(FileTable):
             ):
                 continue
             if len(cells) > width and any(cell.strip() for cell in cells[width:]):
-                log.remove("rows", TOO_MANY_CELLS, 1, line)
+                log.remove("rows", "more cells than the header", 1, line)
                 continue
             if 1 < len(cells) < min(width, self._layout.width) and any(map(str.strip, cells)):
                 log.alert(
@@ -299,76 +307,57 @@ class ParquetTable(FileTable):
             unpacked = max(sum(group.total_byte_size for group in groups), 8 * self.n_rows)
         self.preamble: list[str] = []
         self._samples: dict[int, pa.Array] = {}
-        if len(self.headers) > MAX_COLUMNS:
-            raise FileError(
-                f"it has {len(self.headers):,} columns, past the limit of {MAX_COLUMNS:,}.",
-                "Export fewer.",
-            )
-        if unpacked > most_unpacked(source.size):
-            raise too_large(most_unpacked(source.size))
+        check_limit(len(self.headers), MAX_COLUMNS, "columns")
+        check_unpacked(unpacked, most_unpacked(source.size))
         if self.n_rows == 0:
             raise EmptyError("it has no rows.", "Check the period that was exported.")
 
     def sample(self, column: int) -> pa.Array:
         """The first values of a column."""
         if column not in self._samples:
-            names = self._names([column])
             with self._open([column]) as file:
-                values = next(
-                    file.iter_batches(SAMPLE_ROWS, columns=names, use_threads=False)
-                ).column(0)
-            if _longest(values) > MAX_TEXT:
-                # Enough to tell what the column is not. It is refused if it is then read.
-                start = pc.utf8_slice_codeunits(values.dictionary.cast(TEXT), 0, MAX_TEXT)
-                values = pa.DictionaryArray.from_arrays(values.indices, start)
-            self._samples[column] = decoded(values)
+                batches = file.iter_batches(
+                    SAMPLE_ROWS, columns=[self.headers[column]], use_threads=False
+                )
+                self._samples[column] = decoded(_cut_short(next(batches).column(0)))
         return self._samples[column]
 
     def pieces(
         self, types: Mapping[int, pa.DataType], decimal: str, log: ReadLog
     ) -> Iterator[Callable[[], Piece]]:
         """Batches of the columns as they are stored."""
-        names = self._names(list(types))
-        with self._open(list(types)) as file:
-            for batch in file.iter_batches(_BATCH_VALUES // len(names), columns=names):
-                for name in names:
-                    if (length := _longest(batch.column(name))) > MAX_TEXT:
-                        raise FileError(
-                            f"a value of {shortened(name)!r} is {length:,} bytes long, past the "
-                            f"limit of {MAX_TEXT:,}.",
-                            "Correct it, or leave the column out with <parameter>.",
-                            parameter="columns",
-                        )
-                yield partial(piece_of, pa.Table.from_batches([batch]).select(names), list(types))
+        names = {column: self.headers[column] for column in types}
+        with self._open(names) as file:
+            for batch in file.iter_batches(_BATCH_VALUES // len(names), columns=[*names.values()]):
+                yield partial(dict, {c: _cut_short(batch[name]) for c, name in names.items()})
 
-    def _open(self, columns: list[int]) -> pq.ParquetFile:
-        # As a dictionary, a long text that repeats in every row is held only once.
-        categories = [self.headers[column] for column in columns]
-        # Without a buffer, whole row groups would be read at once.
-        return pq.ParquetFile(
-            self._whole,
-            metadata=self._metadata,
-            read_dictionary=categories,
-            buffer_size=1 << 20,
-            pre_buffer=False,
-        )
-
-    def _names(self, columns: list[int]) -> list[str]:
-        names = [self.headers[column] for column in columns]
-        for column, name in zip(columns, names, strict=True):
+    def _open(self, columns: Collection[int]) -> pq.ParquetFile:
+        for column in columns:
+            name = self.headers[column]
             if self.headers.count(name) > 1 or pa.types.is_nested(self.types[column]):
                 raise FileError(
                     f"the column {shortened(name)!r} is nested or appears twice.",
                     "Save it once, with one value per row.",
                 )
-        return names
+        # As a dictionary, a long text that repeats in every row is held only once. Without a
+        # buffer, whole row groups would be read at once.
+        return pq.ParquetFile(
+            self._whole,
+            metadata=self._metadata,
+            read_dictionary=[self.headers[column] for column in columns],
+            buffer_size=1 << 20,
+            pre_buffer=False,
+        )
 
 
-def _longest(values: pa.Array) -> int:
-    """The bytes of the longest text in a column that came as a dictionary."""
+def _cut_short(values: pa.Array) -> pa.Array:
+    """Text cut just past its limit, so that it is refused as a name and cannot fill the memory."""
     if not pa.types.is_dictionary(values.type) or pa.types.is_primitive(values.type.value_type):
-        return 0
-    return pc.max(pc.binary_length(values.dictionary)).as_py() or 0
+        return values
+    if (pc.max(pc.binary_length(values.dictionary)).as_py() or 0) <= MAX_TEXT:
+        return values
+    starts = pc.utf8_slice_codeunits(values.dictionary.cast(TEXT), 0, MAX_TEXT + 1)
+    return pa.DictionaryArray.from_arrays(values.indices, starts)
 
 
 def narrow_digits(text: pa.Array) -> pa.Array:
@@ -384,14 +373,10 @@ def to_floats(values: pa.Array, decimal: str) -> tuple[Floats, list[str]]:
     values = decoded(values)
     if values.type in (pa.float32(), pa.float64()):
         return values.to_numpy(zero_copy_only=False), []
-    if not is_text(values):
-        try:
+    if decimal == "." or not is_text(values):
+        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
             return values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), []
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            values = values.cast(TEXT)
-    if decimal == ".":
-        with suppress(pa.ArrowInvalid):
-            return values.cast(pa.float64()).to_numpy(zero_copy_only=False), []
+    values = values.cast(TEXT)
     text = bare_numbers(values)
     group = "." if decimal == "," else ","
     pattern = "^" + GROUPED_DIGITS.format(mark=re.escape(group)) + rf"({re.escape(decimal)}\d*)?$"

@@ -154,8 +154,7 @@ def unknown_zone(stamp: str) -> str | None:
     found = re.search(
         r"\d:\d\d[\d:.]*\s*(?:[AP]M\s*)?[(\[]?([A-Z]{2,5}|[A-Z]\w+/[\w/]+)\W*$", stamp
     )
-    is_known = not found or found[1].lower() in (*_ZONES, "am", "pm")
-    return None if is_known or found is None else found[1]
+    return found[1] if found and found[1].lower() not in (*_ZONES, "am", "pm") else None
 
 
 def other_zone(stamp: str, zone: datetime.tzinfo) -> tuple[str, int] | None:
@@ -166,12 +165,6 @@ def other_zone(stamp: str, zone: datetime.tzinfo) -> tuple[str, int] | None:
     if found and hours and datetime.timedelta(hours=hours) not in own and zone is not datetime.UTC:
         return found[1], hours
     return None
-
-
-def lacks_year(stamp: str) -> bool:
-    """Whether a stamp has a month and a day, and no more."""
-    date = split_stamps(pa.array([stamp]))[0][0].as_py()
-    return any_reading(date) == NAT and any_reading(f"{date.strip(' ,./')} 2000") != NAT
 
 
 def number_scale(value: float) -> str | None:
@@ -305,7 +298,6 @@ def any_reading(text: str) -> int:
     found = _fields(text)
     if found is None:
         return NAT
-    day = max(
-        _day(found[0], order) for order in ([found[1]] if found[1] else ["dmy", "mdy", "ymd"])
-    )
+    orders = [found[1]] if found[1] else ["dmy", "mdy", "ymd"]
+    day = max(_day(found[0], order) for order in orders)
     return NAT if day == NAT else day + found[2]

@@ -1,6 +1,7 @@
 """Which columns hold the time, and how to read them."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
@@ -9,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._core.arrays import Integers
+from ..._core.arrays import Floats, Integers
 from ...exceptions import FileError
 from .._column_names import CALENDAR, parse_column_name
 from .._header._tables import TEXT, FileTable, Piece, decoded, is_text, to_floats
@@ -24,7 +25,7 @@ _EARLIEST, _LATEST = (
 )
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _ENDS = re.compile(r"(?i)time ?stamps? (indicates?|marks?|at|refers? to) the end")
-_DAY_NUMBER = "the number of the day"
+_DAY_NUMBER, _CALENDAR = "the number of the day", "year, month and day"
 _SHORT_PARTS = {
     "month": ("mm", "mo", "mon", "m"),
     "day": ("dd", "dy", "da", "d"),
@@ -39,10 +40,9 @@ _PER_TICK = {"s": SECOND, "ms": 1000, "us": 1}
 class Stamps:
     """One column of stamps, a date and a time of day, or year, month, day, hour and so on.
 
-    ``scale`` is set where the first column holds numbers, and ``order`` where day and month
-    had to be told apart. ``form`` is "calendar" if the date has a column for each part, and
-    "hhmm" if the time of day is a number such as 2350. The first column may also count days,
-    within the year of the column ``year`` or else from 1970-01-01.
+    ``scale`` is set where the date is written in numbers, and ``order`` where day and month had to
+    be told apart. ``form`` is "hhmm" if the time of day is a number such as 2350. The first column
+    may also count days, within the year of the column ``year`` or else from 1970-01-01.
     """
 
     columns: tuple[int, ...]
@@ -55,25 +55,25 @@ class Stamps:
     def read(self, piece: Piece) -> tuple[Integers, bool]:
         """Microseconds since 1970, ``NAT`` where unreadable, and whether they are in UTC."""
         parts = [decoded(piece[column]) for column in self.columns]
-        if self.form in ("calendar", "calendar hhmm"):
-            return _checked(_from_calendar(parts, self.form != "calendar"), parts[0]), False
-        ticks, offsets = self._instants(parts[0])
+        offsets: Integers | bool
+        if is_calendar := self.scale == _CALENDAR:
+            ticks, offsets = _from_calendar(*map(_plain_numbers, parts[:3])), False
+        else:
+            ticks, offsets = self._instants(parts[0])
         if is_text(parts[0]) and pc.any(remarks := pc.starts_with(parts[0], "#")).as_py():
             # A row that was commented out, unlike a date that Access writes between two marks.
             remarks = pc.and_not(remarks, pc.ends_with(parts[0], "#")).fill_null(False)
             ticks = np.where(remarks.to_numpy(zero_copy_only=False), NAT, ticks)
         if self.year is not None:
-            new_year = _plain_numbers(parts.pop()).astype(np.float64) * 10_000 + 101
-            first = _dates.read_numbers(new_year, "digits")
-            ticks = np.where((ticks == NAT) | (first == NAT), NAT, ticks + first)
-        if len(parts) > 1:
+            ticks = _added(ticks, _from_calendar(_plain_numbers(parts.pop()), 1, 1))
+        if rest := parts[3 if is_calendar else 1 :]:
             if self.form == "hhmm":
-                clock, offsets = _from_hours(list(np.divmod(_hhmm(parts[1]), 100))), False
-            elif len(parts) > 2:
-                clock, offsets = _from_hours([_plain_numbers(part) for part in parts[1:]]), False
+                clock, offsets = _from_hours(np.divmod(_hhmm(rest[0]), 100)), False
+            elif len(rest) > 1 or (is_calendar and np.isfinite(_plain_numbers(rest[0])).any()):
+                clock, offsets = _from_hours(map(_plain_numbers, rest)), False
             else:
-                clock, offsets = _time_of_day(parts[1])
-            ticks = np.where((ticks == NAT) | (clock == NAT), NAT, ticks // DAY * DAY + clock)
+                clock, offsets = _time_of_day(rest[0])
+            ticks = _added(np.where(ticks == NAT, NAT, ticks // DAY * DAY), clock)
         if isinstance(offsets, bool):
             return _checked(ticks, parts[0]), offsets
         known = ticks != NAT
@@ -90,7 +90,7 @@ class Stamps:
     def open_dates(self, values: pa.Array) -> set[_dates.Triple]:
         """The dates among values of the first column that need an order."""
         values = decoded(values)
-        if self.scale or str(self.form).startswith("calendar") or not is_text(values):
+        if self.scale or not is_text(values):
             return set()
         return _dates.open_dates(_dates.split_stamps(values)[0])
 
@@ -104,9 +104,8 @@ class Stamps:
         if self.scale:
             return _dates.read_numbers(_plain_numbers(values), self.scale), False
         dates, clocks = _dates.split_stamps(values)
-        days = _dates.read_dates(dates, self.order)
         clock, offsets = _dates.read_clocks(clocks)
-        return np.where((days == NAT) | (clock == NAT), NAT, days + clock), offsets
+        return _added(_dates.read_dates(dates, self.order), clock), offsets
 
 
 def find_stamps(table: FileTable) -> Stamps | None:
@@ -150,7 +149,7 @@ def find_stamps(table: FileTable) -> Stamps | None:
     if {"year", "month", "day"} <= set(parts):
         return stamps_from(table, calendar[:3] + (hours or time_of_day))
     if "day" in parts and "month" not in parts and time_of_day:
-        return _counting_days(table, [parts["day"], *time_of_day], parts.get("year"))
+        return _stamps(table, [parts["day"], *time_of_day], _DAY_NUMBER, parts.get("year"))
     return None
 
 
@@ -170,55 +169,52 @@ def _calendar_columns(table: FileTable) -> dict[str, int]:
     return parts
 
 
-def _counting_days(table: FileTable, columns: list[int], year: int | None) -> Stamps:
-    form = "hhmm" if len(columns) == 2 and _is_hhmm(table.sample(columns[1])) else None
-    columns += [] if year is None else [year]
-    return Stamps(tuple(columns), dict.fromkeys(columns, TEXT), _DAY_NUMBER, form=form, year=year)
-
-
 def why_no_stamps(table: FileTable) -> str:
     """The cause for a table in which no time was found."""
     for column, header in enumerate(table.headers):
         if table.name_of(column).role == "time":
-            cells = table.sample(column).cast(TEXT).drop_null().to_pylist()
-            example = next(filter(None, cells), "")
-            what = "are not dates"
-            if _dates.lacks_year(example):
-                what = "have no year"
-            elif kind_of_time(table, column)[0] == "clock":
-                what = "are times of day without a date"
-            return f"the values of {header!r}, such as {shortened(example)!r}, {what}."
+            example = shortened(_example(table, column))
+            return f"the values of {header!r}, such as {example!r}, lack a day, month or year."
     return f"no time stamps were recognised among the columns {quoted(table.headers, 6)}."
 
 
 def stamps_from(table: FileTable, columns: list[int]) -> Stamps:
     """How to read the time from given columns."""
-    stamps = Stamps(tuple(columns), dict.fromkeys(columns, TEXT))
-    kind, stamps.scale = kind_of_time(table, columns[0])
+    kind, scale = kind_of_time(table, columns[0])
     if len(columns) > 2 and kind != "date":
-        is_hhmm = len(columns) == 4 and _is_hhmm(table.sample(columns[3]))
-        return Stamps(stamps.columns, stamps.types, form="calendar hhmm" if is_hhmm else "calendar")
-    if len(columns) == 2 and kind is None and "day" in table.name_of(columns[0]).words:
-        return _counting_days(table, columns, None)
-    if len(columns) == 2 and _is_hhmm(table.sample(columns[1])):
-        stamps.form = "hhmm"
-    sample = table.sample(columns[0])
-    if kind not in ("stamp", "date"):
+        scale = _CALENDAR
+    elif len(columns) == 2 and kind is None and "day" in table.name_of(columns[0]).words:
+        scale = _DAY_NUMBER
+    elif kind not in ("stamp", "date"):
         raise FileError(
             f"{table.headers[columns[0]]!r} holds values such as "
-            f"{quoted([str(v) for v in sample.drop_null().to_pylist()[:1]])}, which are not dates.",
+            f"{shortened(_example(table, columns[0]))!r}, which are not dates.",
             "Name the time with <parameter>, or give <setting> and the seconds between rows.",
             in_python="Name the time with <parameter>, or give <setting> and the step, dt.",
             parameter="columns",
             value={"time": None},
         )
-    if len(columns) == 1 and is_text(sample):
-        fast = [pa.float64()] if stamps.scale else [pa.timestamp("us"), pa.timestamp("us", "UTC")]
+    stamps = _stamps(table, columns, scale)
+    if len(columns) == 1 and is_text(sample := table.sample(columns[0])):
+        fast = [pa.float64()] if scale else [pa.timestamp("us"), pa.timestamp("us", "UTC")]
         for candidate in fast:
             with suppress(pa.ArrowInvalid):
                 sample.filter(pc.not_equal(sample, "")).cast(candidate)
                 stamps.types[columns[0]] = candidate
     return stamps
+
+
+def _stamps(
+    table: FileTable, columns: list[int], scale: str | None, year: int | None = None
+) -> Stamps:
+    has_one_clock = len(columns) == (4 if scale == _CALENDAR else 2)
+    form = "hhmm" if has_one_clock and _is_hhmm(table.sample(columns[-1])) else None
+    columns = columns if year is None else [*columns, year]
+    return Stamps(tuple(columns), dict.fromkeys(columns, TEXT), scale, form=form, year=year)
+
+
+def _example(table: FileTable, column: int) -> str:
+    return next(filter(None, table.sample(column).cast(TEXT).to_pylist()), "")
 
 
 def stamped_at_end(table: FileTable, stamps: Stamps | None) -> bool:
@@ -284,7 +280,7 @@ def settle_dates(
             dates.append(_dates_in(table, stamps, dayfirst))
     pooled = _dates.date_order(set().union(*dates), dayfirst)[0]
     for (table, stamps), own in zip(columns, dates, strict=True):
-        if stamps.scale:
+        if stamps.scale and stamps.scale != _CALENDAR:
             zone = ", which count in UTC" if stamps.scale.startswith("epoch") else ""
             log.note(f"The time stamps are numbers, read as {stamps.scale}{zone}.")
         if stamps.scale == _DAY_NUMBER and stamps.year is None:
@@ -294,15 +290,14 @@ def settle_dates(
         order, certain = _dates.date_order(own, dayfirst)
         stamps.order = order if certain else pooled or order
         if stamps.order is None:
-            example = next(filter(None, table.sample(stamps.columns[0]).to_pylist()))
-            raise _dates.ambiguous(example).about(table.source.name)
+            raise _dates.ambiguous(_example(table, stamps.columns[0])).about(table.source.name)
         log.note(f"Dates were read {_ORDERS[stamps.order]}.")
         if not dayfirst and _dates.year_could_lead(set().union(*dates), stamps.order):
             _doubt_year(table, stamps, dayfirst, log)
 
 
 def _doubt_year(table: FileTable, stamps: Stamps, dayfirst: bool | None, log: ReadLog) -> None:
-    example = next(filter(None, table.sample(stamps.columns[0]).to_pylist()))
+    example = _example(table, stamps.columns[0])
     cause = f"dates such as {shortened(example.strip())!r} could have the year first or last."
     # With points between its numbers, a date ends in its year in most countries.
     has_points = re.search(r"\d\.\d\d?\.\d", example[:8])
@@ -358,10 +353,9 @@ def kind_of_time(table: FileTable, column: int) -> tuple[str | None, str | None]
 
 def _hhmm(values: pa.Array) -> np.ndarray:
     """Times of day such as "2350" or "2350 UTC", as numbers."""
-    bare = (
-        pc.replace_substring_regex(values, r"(?i) ?(utc|z|h)$", "") if is_text(values) else values
-    )
-    return _plain_numbers(bare)
+    if is_text(values):
+        values = pc.replace_substring_regex(values, r"(?i) ?(utc|z|h)$", "")
+    return _plain_numbers(values)
 
 
 def _is_hhmm(sample: pa.Array) -> bool:
@@ -389,7 +383,7 @@ def _plain_numbers(values: pa.Array) -> np.ndarray:
         values = pc.replace_substring(values, ",", ".")
         # Blanks may group a number's digits, but here they part the date from the time.
         values = pc.if_else(pc.match_substring_regex(values, r"\d\s+\d"), "", values)
-    return to_floats(values, ".")[0]
+    return to_floats(values, ".")[0].astype(np.float64, copy=False)
 
 
 def _microseconds(values: pa.Array) -> Integers:
@@ -422,22 +416,18 @@ def _time_of_day(values: pa.Array) -> tuple[Integers, Integers | bool]:
     return np.where(ticks >= 0, np.nan_to_num(ticks).astype(np.int64), NAT), False
 
 
-def _from_calendar(parts: list[pa.Array], is_hhmm: bool) -> Integers:
-    year, month, day, *clock = (_plain_numbers(part).astype(np.float64) for part in parts)
-    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-    days = _dates.read_numbers(year * 10_000 + month * 100 + day, "digits")
-    if len(clock) == 1 and not is_hhmm:
-        ticks = _time_of_day(parts[3])[0] if np.isnan(clock[0]).all() else _from_hours(clock)
-    else:
-        ticks = _from_hours(list(np.divmod(clock[0], 100)) if is_hhmm else clock or [0 * day])
+def _added(days: Integers, ticks: Integers) -> Integers:
     return np.where((days == NAT) | (ticks == NAT), NAT, days + ticks)
 
 
-def _from_hours(parts: list[np.ndarray]) -> Integers:
+def _from_calendar(year: Floats, month: Floats | int, day: Floats | int) -> Integers:
+    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
+    return _dates.read_numbers(year * 10_000 + month * 100 + day, "digits")
+
+
+def _from_hours(parts: Iterable[Floats]) -> Integers:
     """The time of day from hours, and perhaps minutes and seconds."""
-    seconds = sum(
-        part.astype(np.float64) * s for part, s in zip(parts, (3600, 60, 1), strict=False)
-    )
+    seconds = sum(part * length for part, length in zip(parts, (3600, 60, 1), strict=False))
     known = (seconds >= 0) & (seconds <= 86_400)
     return np.where(known, np.round(np.where(known, seconds, 0) * SECOND).astype(np.int64), NAT)
 
