@@ -306,16 +306,17 @@ class _Chooser:
         if not has_wind and "wind_speed" in roles:
             speeds = (c for c in unknown if not has_power or _is_nameless(left[c]))
             alone = " To read the power alone, leave wind_speed out there." if has_power else ""
-            self._offer("wind_speed", filter(self.evidence.could_be_wind, speeds), alone)
+            cause = "no wind speed was recognised"
+            self._offer("wind_speed", filter(self.evidence.could_be_wind, speeds), cause, alone)
         if not has_wind and not has_power:
             # Where some names speak of wind or power, the nameless columns are something else.
             is_named = any({"wind", "power", "energy"} & set(name.words) for name in left.values())
             powers = (c for c in unknown if not is_named or left[c].speaks_of_power)
-            self._offer("power", filter(self.evidence.is_measured, powers), _ITS_UNIT)
+            cause = "it has no wind speed and no power among the columns "
+            cause += quoted(list(filter(None, self.table.headers)), 6)
+            self._offer("power", filter(self.evidence.is_measured, powers), cause, _ITS_UNIT)
             raise NoDataError(
-                "it has no wind speed and no power among the columns "
-                f"{quoted(list(filter(None, self.table.headers)), 6)}, so it may be a status or "
-                "event table. Meter readings and possible or reactive power do not count.",
+                f"{cause}, so it may be a status or event table, or hold only counters.",
                 "Give the export with the measurements, or name them with <parameter>.",
                 parameter="columns",
             )
@@ -347,12 +348,11 @@ class _Chooser:
         if not has_power and (meters := [name for _, name, why in failed if why == METER]):
             raise meter_error(meters[0])
 
-    def _offer(self, role: str, columns: Iterable[int], advice: str) -> None:
+    def _offer(self, role: str, columns: Iterable[int], cause: str, advice: str) -> None:
         """Refuse a table that lacks a role, if columns of unknown name could fill it."""
         if headers := [self.table.headers[column] for column in columns]:
-            what = role.replace("_", " ")
             raise NoDataError(
-                f"no {what} was recognised, but {quoted(headers, 4)} could be the {what}.",
+                f"{cause}, but {quoted(headers, 4)} could be the {role.replace('_', ' ')}.",
                 f"If so, name it, as in <setting>.{advice}",
                 parameter="columns",
                 value={role: headers[0]},
