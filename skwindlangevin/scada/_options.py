@@ -122,9 +122,9 @@ class Options:
 
 
 def _check_keys(option: str, mapping: Any, roles: tuple[str, ...]) -> None:
-    if mapping is not None and not (isinstance(mapping, Mapping) and set(mapping) <= set(roles)):
-        raise ParameterError(
-            f"<parameter> is {mapping!r}.",
-            f"Give a dict whose keys are among {', '.join(roles)}.",
-            parameter=option,
-        )
+    if not isinstance(mapping, Mapping | None):
+        remedy = "Give a dict such as {'power': ...}."
+        raise ParameterError(f"<parameter> is {mapping!r}.", remedy, parameter=option)
+    if unknown := [key for key in mapping or {} if key not in roles]:
+        cause = f"<parameter> has the role {unknown[0]!r}, which is unknown."
+        raise ParameterError(cause, f"Use one of {', '.join(roles)}.", parameter=option)

@@ -143,7 +143,7 @@ def _tabled_curve(
     contents: list[bytes], column: str | None, air_density: float
 ) -> tuple[Floats, Floats, str | None]:
     """The speeds, the power and its stated unit, from the first sheet that has a curve."""
-    tables = []
+    tables: list[Numbers] = []
     for rows in map(cells_of, contents):
         across = list(map(list, zip(*rows, strict=True)))
         found = (numbers_in(lines, fewest=3) for lines in (rows, across))
@@ -166,8 +166,8 @@ def _tabled_curve(
     speed, power = table.values[:, _speed_column(table)], table.values[:, chosen]
     # Curves in neighbouring columns may begin and end at other speeds.
     filled = np.flatnonzero(~np.isnan(power))
-    rows = slice(filled[0], filled[-1] + 1)
-    return speed[rows], power[rows], _stated_unit(table.names[chosen])
+    span = slice(filled[0], filled[-1] + 1)
+    return speed[span], power[span], _stated_unit(table.names[chosen])
 
 
 def _speed_column(table: Numbers) -> int | None:

@@ -112,8 +112,9 @@ def read_scada(
     return _read(path, replace(options, height=height))
 
 
-def _at_heights(path: Any, options: Options, heights: list[float]) -> pd.DataFrame:
+def _at_heights(path: Any, options: Options, heights: list[Any]) -> pd.DataFrame:
     """The table at the first height, with the wind speed of each, cleaned by itself."""
+    # An empty list is refused like any other value that is no height.
     for height in heights or [heights]:
         check_positive("height", height)
     path = list(path) if isinstance(path, Iterator) else path
