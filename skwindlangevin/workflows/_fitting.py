@@ -28,7 +28,7 @@ from ..synthesis._synthesizer import default_model, with_turbulence
 from ..wind import OUWindGenerator
 from . import _tuning
 from ._door import are_files
-from ._fleet import FleetModels, Outcome, gather, run_each
+from ._fleet import FleetModels, gather, run_each
 from ._provenance import checksums
 from ._training import TrainingData, part_jobs, read_training
 
@@ -154,14 +154,7 @@ def fit_pipelines(
     _check_model(model)
     fit = partial(fit_pipeline, model=model, params=params, search=search, n_jobs=1)
     jobs = part_jobs(fit, path, by, options)
-
-    def outcomes() -> Iterator[Outcome]:
-        for outcome in run_each(jobs, n_jobs):
-            if on_fit and outcome.failure is None:
-                on_fit(outcome.name, outcome.result)
-            yield outcome
-
-    return FleetModels(*gather(outcomes(), on_failure))
+    return FleetModels(*gather(run_each(jobs, n_jobs), on_failure, on_fit))
 
 
 def _check_model(model: Any) -> None:

@@ -23,7 +23,7 @@ from ..exceptions import (
 )
 from ..monitoring.drift._detector import ends_in_detector, unwrap
 from ..scada import aggregate_farm
-from ._records import among_neighbours
+from ._records import among_neighbours, require
 
 #: Jobs in hand for each worker. More would hold more tables in memory, fewer leave workers idle.
 _JOBS_PER_WORKER = 4
@@ -229,7 +229,9 @@ def _attempt(name: str, job: Job) -> Outcome:
 
 
 def gather(
-    outcomes: Iterable[Outcome], on_failure: Callable[[str, Exception], object] | None = None
+    outcomes: Iterable[Outcome],
+    on_failure: Callable[[str, Exception], object] | None = None,
+    on_result: Callable[[str, Any], object] | None = None,
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The results and the failures by name. A warning that several jobs share is issued once."""
     results, failures = {}, {}
@@ -239,6 +241,8 @@ def gather(
             owners.setdefault(str(notice), (notice, {}))[1][name] = None
         if failure is None:
             results[name] = result
+            if on_result:
+                on_result(name, result)
             continue
         failures[name] = str(failure)
         if on_failure:
@@ -253,9 +257,7 @@ def gather(
 def _fit(estimator: Any, part: Any) -> Any:
     if ends_in_detector(estimator):
         return clone(estimator).fit(part)
-    farm = aggregate_farm(part)
-    if "power" not in farm:
-        raise DataError("The column 'power' is missing.", "Rename the right one to 'power'.")
+    farm = require(aggregate_farm(part), "power")
     return clone(estimator).fit(farm.drop(columns="power"), farm["power"])
 
 

@@ -13,13 +13,13 @@ from .._core.errors import distinct_messages, record_warnings, warn
 from .._core.noise import RandomState
 from .._core.parameters import check_choice, check_count, check_positive, check_share
 from .._core.paths import NO_TICK
+from .._core.pipelines import steps_of
 from ..exceptions import AssumptionWarning, DataError, DataWarning, ParameterError
 from ..grid._blocks import Power, read_power
-from ..grid._limit import limit_pair, read_limit
+from ..grid._limit import read_limit
 from ..report._facts import Dynamics
 from ..report._grid import GridStudy
 from ..synthesis import PowerDownscaler, sample_chunks
-from ..synthesis._other_models import model_steps
 from ._door import are_files, open_files
 from ._provenance import dynamics_of, model_facts
 from ._records import farm_power, source_of
@@ -82,7 +82,7 @@ def study_grid(
     >>> study.ramps.limit_up, study.storage.share_over <= 0.001, study.dynamics
     (1200.0, True, 'given')
     """
-    last = None if model is None else model_steps(model)[-1]
+    last = None if model is None else steps_of(model)[-1]
     rating = getattr(last, "rated_power_", None) if rated_power is None else rated_power
     # Mistakes are refused before the power is read or drawn, which may take minutes.
     check_positive("rated_power", rated_power, optional=True)
@@ -92,7 +92,7 @@ def study_grid(
     check_choice("curtail", curtail, (False, True))
     as_seconds("window", window)
     as_seconds("period", period)
-    limit = limit_pair(_in_power_units(ramp_limit, rating))
+    limit = _in_power_units(ramp_limit, rating)
     with record_warnings() as warnings:
         is_estimate = rated_power is None and getattr(last, "rated_power", 0) is None
         if is_estimate and "%" in str(ramp_limit):
@@ -108,7 +108,7 @@ def study_grid(
             )
             power = counted(chunks, n_rows, progress)
         source = read_power(power, None)
-        read_limit(limit, window, source.step)  # The first chunk shows if the window fits the step.
+        read_limit(limit, window, source.step)  # Refused at the first chunk, not the last.
         source = source.kept()
         ramps = grid.ramp_compliance(source, limit, window=window)
         storage = grid.size_storage(

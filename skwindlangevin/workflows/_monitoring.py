@@ -11,10 +11,10 @@ import pandas as pd
 from sklearn.base import clone
 
 from .._core import words
+from .._core.durations import as_seconds
 from .._core.errors import collect_warnings, distinct_messages, errors_about, record_warnings, warn
 from .._core.parameters import check_choice
 from .._core.pipelines import steps_of
-from .._core.time_axis import NANOSECONDS
 from ..exceptions import DataError, DataWarning, ParameterError
 from ..monitoring import DriftAnomalyDetector
 from ..monitoring.drift._calibration import check_rate, window_length
@@ -103,48 +103,39 @@ def monitor(
     check_choice("by", by, (None, "turbine", "farm"))
     if by is None and (isinstance(reference, Mapping) or isinstance(data, Mapping)):
         raise ParameterError("Tables in dicts by name need by.", "Give by='farm' or by='turbine'.")
+    fixed = (detector, turbine_detector, stops, normal_status, by)
+    if is_model(reference) and any(given is not None for given in fixed):
+        raise ParameterError(
+            "A fitted detector is of one plant, and calibrated already.",
+            "Give the healthy data, or leave out the detectors' settings, the stops, the normal "
+            "statuses and the division by turbine or farm.",
+        )
     if isinstance(detector, DriftAnomalyDetector):  # With by, each plant would fail on these.
         window_length(detector.window)
         check_rate(detector.false_alarm_rate)
     options = {"stops": stops, "normal_status": normal_status, "turbines": turbines}
-    before = state
-    if before is not None and not isinstance(before, MonitoringState):
-        before = MonitoringState.load(before)
+    before = state if isinstance(state, MonitoringState | None) else MonitoringState.load(state)
     tracks = None if before is None else before._tracks
-    failures: dict[str, str] = {}
-    farms: dict[str, Watched | None] = {}
+
+    def job(name: str, healthy: Any, watched: Any, options: dict[str, Any]) -> Callable[[], Any]:
+        if by == "turbine":
+            return partial(_learn_and_watch, detector, healthy, watched, options)
+        own = tracks and {name: tracks[name] for name in tracks.keys() & {name}}
+        return partial(
+            _watch_farm, name, own, detector, turbine_detector, healthy, watched, options
+        )
+
     with record_warnings() as warnings:
-        if is_model(reference):
-            fixed = (detector, turbine_detector, stops, normal_status, by)
-            if any(given is not None for given in fixed):
-                raise ParameterError(
-                    "A fitted detector is of one plant, and calibrated already.",
-                    "Give the healthy data, or leave out the detectors' settings, the stops, the "
-                    "normal statuses and the division by turbine or farm.",
-                )
-            plants = {"": _watch(reference, [("Source", "A fitted detector")], data, turbines)}
-            fitted = getattr(steps_of(reference, fitted=False)[-1], "turbine_detector_", None)
-            farms[""] = watch_turbines(fitted, data, turbines, tracks)
-        elif by == "turbine":
-            jobs = _jobs(
-                reference, data, by, options, lambda _: partial(_learn_and_watch, detector)
-            )
-            plants, failures = gather(run_each(jobs, n_jobs), on_failure)
-            fitted = fit_turbines(reference, turbine_detector, options) if plants else None
-            farms[""] = watch_turbines(fitted, data, turbines, tracks)
+        if by is None:
+            found, failures = {"": job("", reference, data, options)()}, {}
         else:
-
-            def job_of(name: str) -> Callable[..., tuple[PlantEvents, Watched | None]]:
-                own = tracks and {name: tracks[name] for name in tracks.keys() & {name}}
-                return partial(_watch_farm, name, own, detector, turbine_detector)
-
-            if by is None:
-                both = {"": job_of("")(reference, data, options)}
-            else:
-                jobs = _jobs(reference, data, by, options, job_of)
-                both, failures = gather(run_each(jobs, n_jobs), on_failure)
-            plants = {name: pair[0] for name, pair in both.items()}
-            farms = {name: pair[1] for name, pair in both.items()}
+            jobs = _jobs(reference, data, by, options, job)
+            found, failures = gather(run_each(jobs, n_jobs), on_failure)
+        if by == "turbine":
+            fitted = fit_turbines(reference, turbine_detector, options) if found else None
+            plants, farms = found, {"": watch_turbines(fitted, data, turbines, tracks)}
+        else:
+            plants, farms = ({name: both[i] for name, both in found.items()} for i in (0, 1))
     if not plants:
         raise DataError(f"No {by} could be watched.", "See the message about each.")
     for plant, findings in plants.items():
@@ -216,14 +207,15 @@ def fit_detector(
     """
     options = {"stops": stops, "normal_status": normal_status, "turbines": turbines}
     fitted = _learn(reference, detector, options)[0]
-    _carry(fitted, fit_turbines(reference, None, options))
+    _add_turbines(fitted, reference, None, options)
     return fitted
 
 
-def _carry(detector: Any, turbine_detector: Any) -> None:
-    """Attach the turbines' detector to the farm's, so that one file stores both."""
-    if turbine_detector is not None:
-        steps_of(detector, fitted=False)[-1].turbine_detector_ = turbine_detector
+def _add_turbines(detector: Any, reference: Any, template: Any, options: dict[str, Any]) -> Any:
+    """Fit the turbines' detector, and attach it to the farm's so that one file stores both."""
+    if (fitted := fit_turbines(reference, template, options)) is not None:
+        steps_of(detector, fitted=False)[-1].turbine_detector_ = fitted
+    return fitted
 
 
 def _watch_farm(
@@ -236,10 +228,13 @@ def _watch_farm(
     options: dict[str, Any],
 ) -> tuple[PlantEvents, Watched | None]:
     """One farm as a whole, and its turbines against each other."""
-    findings = _learn_and_watch(detector, reference, data, options)
-    fitted = fit_turbines(reference, turbine_detector, options)
-    _carry(findings.detector, fitted)
-    return findings, watch_turbines(fitted, data, options["turbines"], tracks, name)
+    if is_model(reference):
+        events = _watch(reference, [("Source", "A fitted detector")], data, options["turbines"])
+        fitted = getattr(steps_of(reference, fitted=False)[-1], "turbine_detector_", None)
+    else:
+        events = _learn_and_watch(detector, reference, data, options)
+        fitted = _add_turbines(events.detector, reference, turbine_detector, options)
+    return events, watch_turbines(fitted, data, options["turbines"], tracks, name)
 
 
 def _learn(reference: Any, detector: Any, options: dict[str, Any]) -> tuple[Any, Facts]:
@@ -272,7 +267,7 @@ def _watch(estimator: Any, reference: Facts, data: Any, turbines: Any) -> PlantE
         with collect_warnings():  # The detector has warned of these rows already.
             summed = (members or turbines) if "turbine" in table else None
             farm = aggregate_farm(table, drop_abnormal=False, turbines=summed)
-    rate, window = detector.false_alarm_rate, window_length(detector.window) / NANOSECONDS
+    rate, window = detector.false_alarm_rate, as_seconds("window", detector.window)
     calibration = (
         f"{words.count(detector.n_windows_, 'window')} of {words.duration(window)}, for false "
         f"alarms in {100 * rate:g} % of healthy ones"
@@ -313,7 +308,7 @@ def _producing(data: Any, role: str, turbines: Any) -> list[str]:
 
 
 def _jobs(
-    reference: Any, data: Any, by: str, options: dict[str, Any], job_of: Callable[[str], Any]
+    reference: Any, data: Any, by: str, options: dict[str, Any], job: Callable[..., Job]
 ) -> Iterator[tuple[str, Job]]:
     """Pair reference and watched data by name."""
 
@@ -343,4 +338,4 @@ def _jobs(
             labels = {"turbine": pd.CategoricalDtype(names)}
             tables = [table.assign(turbine=name).astype(labels) for table in tables]
             own = options | {"turbines": [name]}
-        yield name, partial(job_of(name), tables[0], tables[1], own)
+        yield name, job(name, *tables, own)

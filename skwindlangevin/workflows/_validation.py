@@ -11,7 +11,7 @@ import pandas as pd
 from .._core import words
 from .._core.errors import collect_warnings, distinct_messages, record_warnings, warn
 from .._core.noise import RandomState
-from .._core.pipelines import transform_through
+from .._core.pipelines import steps_of, transform_through
 from .._core.record import step_of
 from .._core.time_axis import COARSE_STEP, same_step
 from ..exceptions import DataError, DataWarning, ParameterError
@@ -23,7 +23,7 @@ from ..statistics import compare_models
 from ..statistics._alignment import MEASURED, aligned_samples
 from ..statistics._lags import ramp_lags
 from ..synthesis import PowerDownscaler, sample, sample_chunks
-from ..synthesis._other_models import is_model, model_steps
+from ..synthesis._other_models import is_model
 from . import _tuning
 from ._provenance import model_facts, record_of, shares_seen
 from ._records import only_turbines, source_of, stamped_table, turbines_of, warn_if_unnamed
@@ -164,7 +164,7 @@ def _independence(record: dict[str, Any] | None, farm: pd.DataFrame) -> tuple[st
 def _measure(model: Any, curve: Any, farm: pd.DataFrame, seed: RandomState) -> dict[str, Any]:
     """The numerical fields of the result. Without a ``curve``, one is fitted on these rows."""
     power, averaged = farm["power"], step_of(farm) >= COARSE_STEP
-    steps = model_steps(model) if is_model(model) else [model]
+    steps = steps_of(model) if is_model(model) else [model]
     inputs = {*getattr(steps[0], "feature_names_in_", ())} - {"power", *_TURBULENCE}
     wind = farm[[n for n in farm if n in {*_WIND, *inputs, *(_TURBULENCE if averaged else ())}]]
     drawn, std = {MODEL: model}, None

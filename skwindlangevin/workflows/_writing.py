@@ -16,13 +16,13 @@ from pyarrow import compute, csv, parquet
 from .._core import words
 from .._core.files import atomic
 from .._core.parameters import check_count
+from .._core.pipelines import steps_of
 from .._core.quantities import TURBULENCE_COLUMNS
 from .._core.record import step_of
 from .._core.time_axis import TEN_MINUTES, same_step
 from ..exceptions import DataError, FileError, ParameterError
 from ..statistics import EnsembleSummary, summarize_ensemble
 from ..synthesis import PlannedFarm, PowerDownscaler, sample_chunks
-from ..synthesis._other_models import model_steps
 from ..synthesis.downscaler._input import power_table
 from ._records import farm_wind, logged_power
 from ._steps import at_model_step, rows_per_period, with_generator
@@ -137,7 +137,7 @@ def ready_to_draw(
     model: Any, wind: pd.DataFrame, learned_turbulence: bool
 ) -> tuple[Any, pd.DataFrame, int]:
     """The model and the wind at matching steps, and the rows of a path."""
-    last = model_steps(model)[-1]
+    last = steps_of(model)[-1]
     if isinstance(wind, pd.Series) and isinstance(last, PowerDownscaler):
         wind = power_table(wind)
     if not isinstance(wind, pd.DataFrame):

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import joblib
@@ -7,7 +8,7 @@ import pytest
 
 import skwindlangevin as sw
 from skwindlangevin._core import words
-from tests.cli.commands import simulated
+from tests.cli.commands import averages, simulated
 from tests.grid.records import stamped
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -98,6 +99,26 @@ def test_the_stop_of_one_turbine_is_a_ramp_and_its_missing_rows_are_none(run):
         rows = pd.concat([running.assign(turbine="A"), second.assign(turbine="B")])
         rows.sort_index().to_parquet("farm.parquet")
         assert answer in run("grid", "farm.parquet", "--ramp-limit", 503).out
+
+
+def test_a_model_of_ten_minute_scada_does_not_count_a_masts_gusts_twice(run):
+    turbines = sw.datasets.make_wind_farm(days=3, per_turbine=True, random_state=0)
+    turbines.groupby("turbine", observed=True)[["wind_speed", "power"]].apply(averages).to_csv(
+        "scada.csv"
+    )
+    sw.datasets.make_wind_farm(days=2, mast=True, random_state=0).to_csv("mast.csv")
+    run("fit", "scada.csv", "-o", "m.joblib")
+    assert (
+        "divided by"
+        in run("synthesize", "m.joblib", "mast.csv", "-o", "p.parquet", "--seed", 0).err
+    )
+    true = sw.grid.size_storage(
+        turbines["power"][:"2024-01-02"].groupby("time").sum(), 1200, compliance=0.999
+    ).power
+    for files in (["m.joblib", "mast.csv", "--paths", 1], ["p.parquet"]):
+        out = run("grid", *files, "--ramp-limit", 1200, "--compliance", 0.999).out
+        size = 1000 * float(re.search(r"A storage of ([\d.]+) MW", out)[1])
+        assert 1 / 1.6 < size / true < 1.6
 
 
 def test_a_limit_that_looks_like_a_share_is_warned_of_once(run, trip):

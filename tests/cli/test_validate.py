@@ -30,6 +30,7 @@ def test_figures_of_the_verdict_agree_with_a_direct_calculation(run, files):
     [
         (lambda: simulated(0).round(2)[40_000:], "This data was used in fitting"),
         (lambda: averages(simulated(0)), "This data was used in fitting"),
+        (lambda: averages(simulated(0)).round(2), "This data was used in fitting"),
         (
             lambda: simulated(0).shift(freq="1D")[:86_400].pipe(half_new),
             "50 % of this data was used",
@@ -37,7 +38,7 @@ def test_figures_of_the_verdict_agree_with_a_direct_calculation(run, files):
         (lambda: simulated(1)[:86_400], "lies in the fitted period, but with other values"),
         (lambda: simulated(1)[:86_400].shift(freq="30D"), "not used in fitting, so the test is"),
     ],
-    ids=["rounded part", "averages", "half", "same times", "later"],
+    ids=["rounded part", "averages", "rounded averages", "half", "same times", "later"],
 )
 def test_says_whether_the_data_was_used_in_fitting(run, files, make, sentence):
     make().to_parquet("data.parquet")
