@@ -1,20 +1,44 @@
-"""The examples of the manual, the README and the docstrings run as written."""
+"""The examples of the manual, the README and the docstrings run as written.
+
+A block or a docstring that is meant to warn names the class in a comment, such as
+``# AssumptionWarning: the rows do not show the gusts``. It must then warn so, and in no other way.
+"""
 
 import doctest
 import inspect
 import re
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
+import skwindlangevin as sw
 from tests.interface import public_objects
 
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = "<example>"
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+def is_ours(warning):
+    """Of the package's classes, or a deprecation that its code or the example ran into."""
+    if issubclass(warning.category, sw.exceptions.SkwindlangevinWarning):
+        return True
+    here = warning.filename.startswith((str(Path(sw.__file__).parent), EXAMPLE, "<doctest"))
+    return here and issubclass(warning.category, DeprecationWarning | FutureWarning)
+
+
+@contextmanager
+def warns_as_announced(source):
+    comments = " ".join(re.findall(r"#.*", source))
+    announced = set(re.findall(r"\b[A-Z]\w+Warning\b", comments))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    issued = {w.category.__name__: str(w.message) for w in caught if is_ours(w)}
+    assert set(issued) == announced, f"announced {announced}, but got {issued} from:\n{source}"
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +54,8 @@ def empty_folder(tmp_path, monkeypatch):
 def test_page(page):
     names = {"__name__": "__page__"}
     for block in BLOCK.findall(page.read_text("utf-8")):
-        exec(compile(block, str(page), "exec"), names)
+        with warns_as_announced(block):
+            exec(compile(block, EXAMPLE, "exec"), names)
 
 
 def docstrings():
@@ -49,4 +74,20 @@ def docstrings():
 def test_docstring(text):
     example = doctest.DocTestParser().get_doctest(text, {}, "example", None, 0)
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    assert doctest.DocTestRunner(optionflags=flags).run(example).failed == 0
+    with warns_as_announced(text):
+        assert doctest.DocTestRunner(optionflags=flags).run(example).failed == 0
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        "warn(sw.exceptions.DataWarning('Odd.'))",
+        "warn(sw.exceptions.DataWarning('Odd.'))  # AssumptionWarning: another class",
+        "warn('Going.', FutureWarning)",
+        "warn('Going.', DeprecationWarning)",
+        "pass  # DataWarning: it does not come",
+    ],
+)
+def test_a_block_that_warns_otherwise_than_it_says_fails(block):
+    with pytest.raises(AssertionError, match="announced"), warns_as_announced(block):
+        exec(compile(block, EXAMPLE, "exec"), {"sw": sw, "warn": warnings.warn})

@@ -82,6 +82,7 @@ def compare_models(
     >>> farm = sw.datasets.make_wind_farm(days=2, random_state=0)
     >>> X, y = farm[["wind_speed", "wind_direction"]], farm["power"]
     >>> models = [sw.IECPowerCurve().fit(X, y), sw.ParametricLangevinModel().fit(X, y)]
+    >>> # ExtrapolationWarning: gusts exceed the curve's highest ten-minute mean
     >>> table = sw.statistics.compare_models(models, X, y, random_state=0)
     >>> table.loc["increment_rms_1s"].idxmax()
     'IECPowerCurve'

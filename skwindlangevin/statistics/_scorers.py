@@ -51,13 +51,9 @@ def crps_scorer(
     Examples
     --------
     >>> import skwindlangevin as sw
-    >>> from sklearn.model_selection import GridSearchCV
     >>> farm = sw.datasets.make_wind_farm(days=1, random_state=0)
-    >>> grid = {"match_stationary": [False, True]}
-    >>> search = GridSearchCV(
-    ...     sw.ParametricLangevinModel(), grid, scoring=sw.statistics.crps_scorer, cv=2
-    ... )
-    >>> bool(search.fit(farm, farm["power"]).best_score_ < 0)
+    >>> model = sw.ParametricLangevinModel().fit(farm, farm["power"])
+    >>> sw.statistics.crps_scorer(model, farm, farm["power"]) < 0
     True
     """
     if n_samples == 1:
@@ -108,6 +104,7 @@ def increment_scorer(
     >>> farm = sw.datasets.make_wind_farm(days=2, random_state=0)
     >>> X, y = farm[["wind_speed"]], farm["power"]
     >>> langevin, curve = sw.ParametricLangevinModel().fit(X, y), sw.IECPowerCurve().fit(X, y)
+    >>> # ExtrapolationWarning: gusts exceed the curve's highest ten-minute mean
     >>> increment_scorer(langevin, X, y) > increment_scorer(curve, X, y)
     True
     """
@@ -147,6 +144,7 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
     >>> farm = sw.datasets.make_wind_farm(days=2, random_state=0)
     >>> X, y = farm[["wind_speed"]], farm["power"]
     >>> langevin, curve = sw.ParametricLangevinModel().fit(X, y), sw.IECPowerCurve().fit(X, y)
+    >>> # ExtrapolationWarning: gusts exceed the curve's highest ten-minute mean
     >>> log_likelihood_scorer(langevin, X, y) > log_likelihood_scorer(curve, X, y)
     True
     """

@@ -202,6 +202,7 @@ def fit_detector(
     >>> import skwindlangevin as sw
     >>> farm = sw.datasets.make_wind_farm(days=4, random_state=0)
     >>> stops = pd.DataFrame({"start": farm.index[:1], "end": farm.index[86_400]})
+    >>> # DataWarning: three days are too short a reference
     >>> sw.workflows.fit_detector(farm, stops=stops).n_windows_ <= 72
     True
     """

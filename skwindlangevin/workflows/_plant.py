@@ -153,6 +153,7 @@ def read_history(
     >>> import skwindlangevin as sw
     >>> power = sw.datasets.make_wind_farm(days=1, random_state=0)["power"]
     >>> power.resample("10min").mean().to_csv("meter.csv")
+    >>> # AssumptionWarning: the rows do not show how fast power fluctuates
     >>> history = sw.workflows.read_history("meter.csv", {"n_turbines": 12, "rated_power": 24_000})
     >>> history.model.dynamics_, sw.sample(history.model, history.power, random_state=0).shape
     ('assumed', (86400, 1))

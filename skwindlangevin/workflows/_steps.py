@@ -40,6 +40,7 @@ def at_model_step(model: Any, data: pd.DataFrame) -> pd.DataFrame:
     >>> import skwindlangevin as sw
     >>> farm = sw.datasets.make_wind_farm(days=1, random_state=0)
     >>> model = sw.MemoryLangevinModel().fit(farm[::5], farm["power"][::5])
+    >>> # DataWarning: one row in five is used
     >>> len(sw.workflows.at_model_step(model, farm))
     17280
     """
@@ -83,6 +84,7 @@ def with_generator(model: Any, wind: pd.DataFrame) -> Any:
     >>> farm = sw.datasets.make_wind_farm(days=1, random_state=0)
     >>> model = sw.ParametricLangevinModel().fit(farm, farm["power"])
     >>> wind = farm["wind_speed"].resample("10min").agg(wind_speed="mean", wind_speed_std="std")
+    >>> # AssumptionWarning: the rows do not show how fast the wind fluctuates
     >>> sw.sample(sw.workflows.with_generator(model, wind), wind, random_state=0).shape
     (86400, 1)
     """
