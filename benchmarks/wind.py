@@ -27,12 +27,12 @@ def averages(fast, period="10min"):
     return table
 
 
-def with_swings(farm, seed, std, time):
-    """The farm's wind plus smooth swings of ``std`` m/s that last about ``time`` seconds."""
-    swings = np.random.default_rng(seed).normal(size=len(farm))
+def with_variation(farm, seed, std, time):
+    """The farm's wind plus slow variation of ``std`` m/s that lasts about ``time`` seconds."""
+    variation = np.random.default_rng(seed).normal(size=len(farm))
     for each in (200, time):
-        swings = lfilter([1], [1, -np.exp(-1 / each)], swings)
-    return (farm[["wind_speed"]] + std * swings[:, None] / swings.std()).abs()
+        variation = lfilter([1], [1, -np.exp(-1 / each)], variation)
+    return (farm[["wind_speed"]] + std * variation[:, None] / variation.std()).abs()
 
 
 def increment_ratios(paths, reference, step, lags):
@@ -62,7 +62,7 @@ def wind_table(farms):
     print("| Wind | Worst mean (m/s) | Std | Boundary step | Spread | Flatness |")
     records = {f"Farm, fortnight {k}": (farms[0], farms[k]) for k in range(len(farms))}
     for std, time in ((1.5, 3600), (2.0, 1200)):
-        pair = (with_swings(farms[k], k, std, time) for k in (2, 3))
+        pair = (with_variation(farms[k], k, std, time) for k in (2, 3))
         records[f"Lively, {std:g} m/s over {time // 60} min"] = tuple(pair)
     large = (sw.datasets.make_wind_farm(days=4, n_turbines=48, random_state=k) for k in (4, 5))
     records["48 turbines"] = tuple(large)

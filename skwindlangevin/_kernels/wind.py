@@ -191,7 +191,7 @@ def scale_periods(
     modes, which are orthonormal, have no mean and vanish at both ends.
     """
     n_paths, n_periods, n_rows = fast.shape
-    head, tail, bump, release, lift = shapes[0], shapes[1], shapes[2], shapes[3], shapes[4]
+    head, tail, bump, release, take_up = shapes[0], shapes[1], shapes[2], shapes[3], shapes[4]
     slow_head, slow_tail, odd, even = shapes[5], shapes[6], shapes[7], shapes[8]
     base = np.empty(n_rows, dtype=np.float32)
     fast_in = np.empty(n_rows, dtype=np.float32)
@@ -207,13 +207,13 @@ def scale_periods(
                 slow_mean += low[i]
             slow_mean *= share
             carried = slow_mean if restart[n] else offset[p]
-            offset[p] = slow_mean * lift[n_rows - 1]
+            offset[p] = slow_mean * take_up[n_rows - 1]
 
             # The wind is base + fast gain * fast_in + slow gain * slow_in. Only base reaches the
             # boundaries. Below, b, q and l stand for these three: mb is a mean, bq a product sum.
             mb = mq = ml = float32(0)
             for i in range(n_rows):
-                centred = low[i] - carried * release[i] - slow_mean * lift[i]
+                centred = low[i] - carried * release[i] - slow_mean * take_up[i]
                 b = float32(line[i]) + (first * head[i] + last * tail[i]) * wind[i]
                 b += (first * slow_head[i] + last * slow_tail[i]) * centred
                 q = (float32(1) - head[i] - tail[i]) * wind[i]

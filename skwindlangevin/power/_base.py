@@ -12,7 +12,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Flags, Floats, read_only
-from .._core.ensemble import Ensemble
+from .._core.docstrings import with_parameters
+from .._core.ensemble import DRAWING, Ensemble
 from .._core.errors import warn
 from .._core.noise import RandomState, draw_seed
 from .._core.parameters import check_count, check_positive
@@ -31,14 +32,21 @@ from .._core.training import (
     with_power,
     with_stamps_of,
 )
-from ..exceptions import ExtrapolationWarning, ParameterError
-from ._limits import HeldPaths, path_limits, plant_limits
-from ._paths import ExpectedPaths, PathsWithGaps, PowerStream, SharedWindPaths, initial_powers
+from ..exceptions import DataError, ExtrapolationWarning, ParameterError
+from . import _tuning as tuning
+from ._documentation import ROWS, documented
+from ._paths import (
+    ExpectedPaths,
+    HeldPaths,
+    PowerStream,
+    SharedWindPaths,
+    initial_powers,
+    path_limits,
+    plant_limits,
+)
 from ._shutdown import availability_of
 from ._storm import STORM_RAMP_TIME, StormRule
 from ._training_rows import (
-    all_above_cut_out,
-    all_held,
     no_stops,
     period_speeds,
     warn_of_unmarked_rows,
@@ -47,11 +55,9 @@ from ._training_rows import (
 )
 from ._wind_input import WindInput, apply_shutdown, make_wind_input, while_running
 
-#: Paths behind the default quantiles. By judgement: a 5 % level is then met within about 0.7 %.
-_QUANTILE_PATHS = 1000
-
 
 @stored_by_subpackage
+@documented
 class PowerModel(RegressorMixin, StoredEstimator, ABC):
     """The base class of regressors from a wind record to power.
 
@@ -60,17 +66,6 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
     power within what the plant can give, and shuts it down in storms. The constructor may take any
     of ``n_sectors``, ``rated_power``, ``cut_out``, ``restart_speed``, ``storm_ramp_time`` and
     ``dt``, which mean the same as in ``IECPowerCurve``.
-
-    Attributes
-    ----------
-    rated_power_ : float
-        Given or estimated rated power.
-    dt_ : float
-        Training step in seconds.
-    n_curtailed_rows_ : int
-        Training rows that were left out because a ``power_setpoint`` column held them.
-    wind_range_ : tuple of float
-        The wind speeds that the training data covered.
 
     Examples
     --------
@@ -110,15 +105,9 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
     #: The extremes of the power that was learned from, where they are known.
     _power_range = (-np.inf, np.inf)
 
+    @with_parameters(ROWS)
     def fit(self, X: Any, y: Any) -> Self:
         """Check the data and call ``learn``.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            ``wind_speed`` and, optionally, ``wind_direction`` and ``power_setpoint``.
-        y : Series or array
-            Measured power, in any unit.
 
         Returns
         -------
@@ -173,13 +162,13 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
 
     def power_quantiles(self, wind: WindInput, quantiles: Floats) -> Floats:
         """Hook of ``predict_quantiles``; by default those of 1,000 paths with a fixed seed."""
-        stream = self._open_stream(0, range(_QUANTILE_PATHS), wind.step, None)
+        stream = self._open_stream(0, range(tuning.QUANTILE_PATHS), wind.step, None)
         if isinstance(stream, ExpectedPaths):
             return np.repeat(self._running_power(wind)[:, None], len(quantiles), axis=1)
         out, n_rows = np.empty((len(wind), len(quantiles))), 1024
         for first in range(0, len(wind), n_rows):
             rows = slice(first, first + n_rows)
-            paths = np.empty((len(out[rows]), _QUANTILE_PATHS))
+            paths = np.empty((len(out[rows]), tuning.QUANTILE_PATHS))
             stream.advance(wind[rows], paths)
             out[rows] = np.quantile(paths, quantiles, axis=1).T
         return out
@@ -203,13 +192,9 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "wind_range_")
 
+    @with_parameters(ROWS)
     def predict(self, X: Any) -> Floats:
         """Expected power from the wind alone.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            ``wind_speed`` and, optionally, ``wind_direction``.
 
         Returns
         -------
@@ -218,6 +203,7 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
         """
         return self._expected(self._read_wind_input(X))
 
+    @with_parameters(ROWS, DRAWING)
     def sample(
         self,
         X: Any,
@@ -231,17 +217,9 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
 
         Parameters
         ----------
-        X : DataFrame or array
-            ``wind_speed`` and, optionally, ``wind_direction``.
-        n_samples : int, default=1
-            Number of paths. A path does not depend on how many are drawn.
-        random_state : int, numpy generator or None, default=None
-            An integer gives the same paths on every call.
         initial_power : float or array of shape (n_samples,), default=None
             Power in the first row. By default, and after each gap, paths begin in equilibrium
             with the wind.
-        n_jobs : int, default=None
-            Threads, or workers of the active joblib backend. It does not change the paths.
 
         Returns
         -------
@@ -255,13 +233,12 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
         open_paths = partial(SharedWindPaths, model._open_stream, wind, seed, initial)
         return Ensemble(open_paths, n_samples, n_jobs).draw(len(wind))
 
+    @with_parameters(ROWS)
     def predict_quantiles(self, X: Any, quantiles: ArrayLike) -> Floats:
         """Quantiles of power in each row, from the wind alone.
 
         Parameters
         ----------
-        X : DataFrame or array
-            ``wind_speed`` and, optionally, ``wind_direction``.
         quantiles : array-like
             Probabilities strictly between 0 and 1.
 
@@ -281,18 +258,11 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
         power = self._with_gaps(wind, self.power_quantiles(wind, levels))
         return apply_shutdown(wind, np.clip(power, *self._limits))
 
+    @with_parameters(ROWS)
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """R² of ``predict``, over the rows that have both wind speed and power.
 
-        Parameters
-        ----------
-        X : DataFrame or array
-            ``wind_speed`` and, optionally, ``wind_direction``.
-        y : Series or array
-            Measured power. If a wind generator has expanded ``X``, the prediction is averaged
-            over each period of ``y``.
-        sample_weight : array of shape (len(y),), default=None
-            Weights of the rows.
+        If a wind generator has expanded ``X``, the prediction is averaged over each row of ``y``.
 
         Returns
         -------
@@ -358,7 +328,7 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
         if self._stops_itself or isinstance(stream, ExpectedPaths):
             return stream
         limits = path_limits(self._limits, initial_power, len(paths))
-        return HeldPaths(PathsWithGaps(stream, self._with_gaps), limits, step)
+        return HeldPaths(stream, limits, step)
 
     def _starting_at(self, initial: Floats | None) -> Self:
         """A model that can begin at these powers."""
@@ -399,7 +369,8 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
         check_rated_power(record, rated_power)
         record, n_held = without_held_rows(record, span, rated_power)
         if n_held and not len(usable_sample(record["wind_speed"][::span], record["power"])):
-            raise all_held()
+            cause = "'power_setpoint' holds the power in every row, so there is nothing to learn."
+            raise DataError(cause, "Fit on a period without curtailment, or drop that column.")
         record, recent_stops = self._running_rows(record, span, rated_power)
         if self.__sklearn_is_fitted__():
             del self.wind_range_
@@ -413,7 +384,12 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
         speed = period_speeds(free, span)
         record, recent_stops = without_storms(free, span, self._storm_rule, no_stops())
         if record is not free and not len(usable_sample(speed, record["power"])):
-            raise all_above_cut_out(self._cut_out)
+            raise DataError(
+                f"All wind is above the cut-out speed of {self._cut_out:g}, or in a stop that "
+                "follows it.",
+                "Raise <parameter>, which is in m/s.",
+                parameter="cut_out",
+            )
         step = record.axis.step * span
         warn_of_unmarked_rows(speed, record["power"], rated_power, step, self._storm_rule)
         return record, recent_stops

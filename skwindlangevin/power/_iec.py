@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.air import air_density, read_air
 from .._core.arrays import Floats, Integers, read_only
 from .._core.circular import sector_of
+from .._core.docstrings import with_parameters
 from .._core.errors import warn
 from .._core.parameters import check_choice, check_positive
 from .._core.periods import paired_period_means
@@ -16,16 +17,16 @@ from .._core.quantities import AIR_COLUMNS, QUANTITIES
 from .._core.record import Column, Record, bounds_of
 from .._core.storage import stored_by_public_name
 from ..exceptions import AssumptionWarning, DataError, DataWarning, ParameterError
+from . import _tuning as tuning
 from ._base import PowerModel
+from ._documentation import ROWS, documented
 from ._storm import STORM_RAMP_TIME
 from ._tables import WindGrid, group_bins, sector_table
 from ._wind_input import WindInput, while_running
 
-#: From IEC 61400-12-1, which asks for half an hour of data in a bin.
-_FEWEST_PERIODS = 3
-
 
 @stored_by_public_name
+@documented
 class IECPowerCurve(PowerModel):
     """The method of bins on ten-minute means, for each sector, after IEC 61400-12-1.
 
@@ -42,8 +43,6 @@ class IECPowerCurve(PowerModel):
 
     Parameters
     ----------
-    wind_bin : float, default=0.5
-        Width of the wind bins in m/s.
     centred_bins : bool, default=False
         Centre the bins on multiples of ``wind_bin``.
     reference_density : float, default=None
@@ -51,31 +50,6 @@ class IECPowerCurve(PowerModel):
         speed is then multiplied by the cube root of the air's density over this one, as for
         pitch-regulated turbines. ``X`` needs ``air_density``, or ``air_temperature`` (°C) and
         ``air_pressure`` (hPa). ``cut_out`` stays a measured speed.
-    n_sectors : int, default=12
-        Number of sectors of the ten-minute mean direction, the first beginning at north.
-    rated_power : float, default=None
-        In the unit of ``y``. By default the plateau at the top of the measured power.
-    cut_out : float, default=None
-        Ten-minute mean wind speed in m/s above which the plant shuts down; by default it never
-        does. Such stops are left out of the fit.
-    restart_speed : float, default=None
-        Ten-minute mean wind speed at which it starts again; by default 90 % of ``cut_out``.
-    storm_ramp_time : float or str, default=300
-        Seconds, or a duration such as ``"2min"``, that the shutdown and the restart each take.
-    dt : float, default=None
-        Seconds between rows that have no time stamps: by default the step of ``y`` or else 1 in
-        ``fit``, and the training step afterwards.
-
-    Attributes
-    ----------
-    rated_power_ : float
-        Given or estimated rated power.
-    dt_ : float
-        Training step in seconds.
-    n_curtailed_rows_ : int
-        Training rows that were left out because a ``power_setpoint`` column held them.
-    wind_range_ : tuple of float
-        The ten-minute wind speeds that the training data covered.
 
     References
     ----------
@@ -117,16 +91,11 @@ class IECPowerCurve(PowerModel):
         self.storm_ramp_time = storm_ramp_time
         self.dt = dt
 
+    @with_parameters(ROWS)
     def fit(self, X: Any, y: Any) -> Self:
         """Average over ten minutes, then over the periods of each bin.
 
-        Parameters
-        ----------
-        X : DataFrame or array
-            ``wind_speed`` and, optionally, ``wind_direction``, at any step. Ten-minute periods
-            that are less than half complete are left out.
-        y : Series or array
-            Measured power, in any unit.
+        The rows may have any step. Periods that are less than half complete are left out.
 
         Returns
         -------
@@ -239,8 +208,8 @@ class CurvePoints(NamedTuple):
 def usable_periods(record: Record, span: int, n_sectors: int) -> CurvePoints:
     """The periods that are at least half complete, or all if none is."""
     means = paired_period_means(record, span)
-    if means["coverage"].max() >= 0.5:
-        means = means[means["coverage"] >= 0.5]
+    if means["coverage"].max() >= tuning.LEAST_COVERAGE:
+        means = means[means["coverage"] >= tuning.LEAST_COVERAGE]
     sector = sector_of(means.get("wind_direction", np.full(len(means), np.nan)), n_sectors)
     return CurvePoints(means["wind_speed"].to_numpy(), sector, means["power"].to_numpy())
 
@@ -269,7 +238,7 @@ def sector_curves(
     Thin bins are merged with a neighbour, and a sector's thin bins follow all directions.
     """
     bins, in_bin = np.unique((periods.speed * (1 / wind_bin)).astype(np.int64), return_inverse=True)
-    group = group_bins(np.bincount(in_bin).astype(float), _FEWEST_PERIODS)[in_bin]
+    group = group_bins(np.bincount(in_bin).astype(float), tuning.FEWEST_PERIODS)[in_bin]
     count = np.bincount(group)
     knots, curve = (np.bincount(group, x) / count for x in (periods.speed, periods.power))
     first = np.full(len(knots), bins[-1])
@@ -282,7 +251,7 @@ def sector_curves(
     residual -= (np.bincount(group, residual) / count)[group]
     cell, shape = periods.sector.astype(np.int64) * len(knots) + group, (n_sectors + 1, len(knots))
     n, total = (np.bincount(cell, w, shape[0] * shape[1]).reshape(shape) for w in (None, residual))
-    offset = np.where(n >= _FEWEST_PERIODS, total / np.maximum(n, 1), 0.0)
+    offset = np.where(n >= tuning.FEWEST_PERIODS, total / np.maximum(n, 1), 0.0)
     offset[-1] = 0.0
     return knots, curve + offset, scatter
 

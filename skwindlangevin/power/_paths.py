@@ -1,4 +1,4 @@
-"""Streams of power paths, which carry their state from one chunk of wind to the next."""
+"""Streams of power paths, which carry their state from chunk to chunk, and their limits."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import Floats
 from .._core.ensemble import tile_rows
+from .._kernels.limits import hold_within
 from ..exceptions import ParameterError
+from . import _tuning as tuning
 from ._wind_input import WindInput, apply_shutdown
 
 
@@ -38,16 +40,43 @@ class ExpectedPaths:
             self.initial_power = None
 
 
+def plant_limits(lowest: float, highest: float, rated_power: float) -> tuple[float, float]:
+    """The limits of a plant with these measured extremes. They always include a standstill."""
+    return tuning.HEADROOM * min(lowest, 0.0), tuning.HEADROOM * max(highest, rated_power)
+
+
+def path_limits(limits: tuple[float, float], initial: Floats | None, n_paths: int) -> Floats:
+    """The least and most power of each path, as two rows; a path may be started beyond them."""
+    start = np.zeros(n_paths) if initial is None else initial
+    return np.array([np.minimum(limits[0], start), np.maximum(limits[1], start)])
+
+
 @dataclass
-class PathsWithGaps:
-    """A stream whose paths ``with_gaps`` sets to NaN where the wind is missing."""
+class ClippedPaths:
+    """A stream that is cut off at ``limits``, for a model whose paths hardly ever reach them."""
 
     stream: PowerStream
-    with_gaps: Callable[[WindInput, Floats], Floats]
+    limits: Floats
 
     def advance(self, wind: WindInput, out: Floats) -> None:
         self.stream.advance(wind, out)
-        out[:] = self.with_gaps(wind, out)
+        lowest, highest = self.limits
+        if not lowest.max() <= out.min() <= out.max() <= highest.min():
+            np.clip(out, lowest, highest, out=out)
+
+
+class HeldPaths:
+    """A stream of unknown dynamics, with NaN in the gaps, held within limits at the same energy."""
+
+    def __init__(self, stream: PowerStream, limits: Floats, step: float) -> None:
+        self._stream, self._limits = stream, limits
+        self._rule = (float(-np.expm1(-step / tuning.RETURN_TIME)), tuning.LARGEST_RETURN)
+        self._offset = np.zeros(limits.shape[1])
+
+    def advance(self, wind: WindInput, out: Floats) -> None:
+        self._stream.advance(wind, out)
+        out[np.isnan(wind.speed)] = np.nan
+        hold_within(out, wind.restart, self._limits, self._rule, self._offset)
 
 
 class SharedWindPaths:

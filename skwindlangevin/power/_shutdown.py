@@ -14,12 +14,9 @@ from .._core.arrays import Flags, Floats, Integers
 from .._core.periods import means_from
 from .._core.record import Record
 from .._core.time_axis import NANOSECONDS, period_numbers, same_step
+from . import _tuning as tuning
 from ._storm import AVERAGING_TIME, StormControl, StormRule
 
-#: Seconds. A period with less wind than this may show only a gust, and is pooled with those beside.
-_SHORTEST_MEAN = 120.0
-#: No ten-minute mean reaches the cut-out speed within a longer mean of under this share of it.
-_WITHIN_REACH = 0.6
 _BLOCK_ROWS = 1 << 15
 
 
@@ -46,7 +43,7 @@ def period_wind(ticks: Integers, speed: Floats, step: float) -> PeriodWind:
     pooled = sums.copy()
     pooled[:, 1:] += sums[:, :-1] * joined
     pooled[:, :-1] += sums[:, 1:] * joined
-    thin = (count > 0) & (count * step < _SHORTEST_MEAN)
+    thin = (count > 0) & (count * step < tuning.SHORTEST_MEAN)
     mean[thin] = pooled[0, thin] / pooled[1, thin]
     return PeriodWind(mean, np.diff(starts, append=len(speed)), _after_gap(mean, joined))
 
@@ -128,7 +125,7 @@ def mean_availability(rule: StormRule | None, wind: Any, n_draws: int) -> Floats
     """Each row's mean availability under the fast ``wind`` that a generator makes of a record."""
     record, span = wind.record, wind.rows_per_period
     mean = np.ones(record.axis.n_rows)
-    if rule is None or not record.bounds("wind_speed").highest > _WITHIN_REACH * rule.cut_out:
+    if rule is None or not record.bounds("wind_speed").highest > tuning.WITHIN_REACH * rule.cut_out:
         return mean
     storms = GeneratedStorms(rule, record, span, n_draws)
     source = wind.open(0, range(n_draws)) if storms.needs_paths else None

@@ -85,11 +85,3 @@ def sector_table(
     levels = [np.round(np.asarray(values, dtype=float), 9) for values in axes.values()]
     index = pd.MultiIndex.from_arrays([labels, *levels], names=["sector", *axes])
     return pd.DataFrame(dict(columns), index=index).sort_index(kind="stable")
-
-
-def bin_table(
-    bins: Integers, n_sectors: int, wind_bin: float, columns: Mapping[str, ArrayLike]
-) -> pd.DataFrame:
-    """A ``sector_table`` of (sector, wind bin) pairs, labelled by the centres of the bins."""
-    centres = {"wind_speed": (bins[:, 1] + 0.5) * wind_bin}
-    return sector_table(bins[:, 0], n_sectors, centres, columns)

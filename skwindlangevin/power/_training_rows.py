@@ -7,14 +7,10 @@ from .._core.curtailment import held_rows, warn_if_capped
 from .._core.errors import warn
 from .._core.record import Column, Record, bounds_of
 from .._core.training import usable_rows
-from ..exceptions import DataError, DataWarning
+from ..exceptions import DataWarning
+from . import _tuning as tuning
 from ._shutdown import storm_rows
 from ._storm import StormRule
-
-#: No turbine's cut-out speed (m/s) is much lower, and a share of rated power that is a standstill.
-_LOWEST_CUT_OUT, _STANDSTILL = 20.0, 0.05
-#: A plant that stops gives more than this share of rated power within this many m/s before.
-_FALLEN, _BEFORE_STOP = 0.5, 2.0
 
 
 def no_stops() -> Flags:
@@ -55,18 +51,6 @@ def _without(record: Record, rows: Flags) -> Record:
     return record.with_column("power", Column(power, bounds_of(power)))
 
 
-def all_above_cut_out(cut_out: float) -> DataError:
-    """The error for a record in which the turbines never run."""
-    cause = f"All wind is above the cut-out speed of {cut_out:g}, or in a stop that follows it."
-    return DataError(cause, "Raise <parameter>, which is in m/s.", parameter="cut_out")
-
-
-def all_held() -> DataError:
-    """The error for a record that is curtailed throughout."""
-    cause = "'power_setpoint' holds the power in every row, so there is nothing to learn."
-    return DataError(cause, "Fit on a period without curtailment, or drop that column.")
-
-
 def warn_of_unmarked_rows(
     speed: Floats, power: Floats, rated_power: float, step: float, rule: StormRule | None
 ) -> None:
@@ -79,17 +63,17 @@ def warn_of_unmarked_rows(
 def _warn_of_storm_stops(speed: Floats, power: Floats, rated_power: float) -> None:
     """A model without ``cut_out`` learns stops as part of its curve, and then stops in gusts."""
     rows = usable_rows(speed, power)
-    windy = rows[speed[rows] > _LOWEST_CUT_OUT]
+    windy = rows[speed[rows] > tuning.LOWEST_CUT_OUT]
     windy = windy[np.argsort(speed[windy])]
-    stopped = np.abs(power[windy]) < _STANDSTILL * rated_power
+    stopped = np.abs(power[windy]) < tuning.STANDSTILL * rated_power
     # The wind from which on stopped rows outnumber running ones the most.
     lead = np.cumsum(np.where(stopped, 1, -1)[::-1])[::-1]
-    if not len(windy) or lead.max() < 3:
+    if not len(windy) or lead.max() < tuning.FEWEST_STOPS:
         return
     # A curve that has already fallen far below this wind has no stop to speak of.
     first = speed[windy[np.argmax(lead)]]
-    before = power[rows[(speed[rows] < first) & (speed[rows] > first - _BEFORE_STOP)]]
-    if not len(before) or np.quantile(before, 0.9) > _FALLEN * rated_power:
+    before = power[rows[(speed[rows] < first) & (speed[rows] > first - tuning.BEFORE_STOP)]]
+    if not len(before) or np.quantile(before, tuning.BEFORE_QUANTILE) > tuning.FALLEN * rated_power:
         warn(
             DataWarning(
                 f"The plant mostly stands still above {first:.0f} m/s. "

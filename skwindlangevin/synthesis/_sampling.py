@@ -10,7 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._core.ensemble import Ensemble
+from .._core.docstrings import with_parameters
+from .._core.ensemble import DRAWING, Ensemble
 from .._core.noise import RandomState, draw_seed
 from .._core.parameters import check_count
 from .._core.pipelines import is_generator, transform_keeping_stamps
@@ -29,6 +30,7 @@ from ._plans import (
 _CHUNK_VALUES = 1 << 22
 
 
+@with_parameters(DRAWING)
 def sample(
     model: Any,
     X: Any,
@@ -50,12 +52,6 @@ def sample(
         ``predict(X)``. It gets the columns that it was fitted on, without the incomplete rows.
     X : DataFrame or array
         The wind record.
-    n_samples : int, default=1
-        Number of paths. A path does not depend on how many are drawn.
-    random_state : int, numpy generator or None, default=None
-        An integer gives the same paths on every call.
-    n_jobs : int, default=None
-        Threads, or workers of the active joblib backend. It does not change the paths.
 
     Returns
     -------

@@ -11,6 +11,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
+from .._core.docstrings import with_parameters
+from .._core.ensemble import DRAWING
 from .._core.errors import collect_warnings, warn
 from .._core.noise import RandomState
 from .._core.pipelines import is_generator, steps_of
@@ -21,6 +23,7 @@ from .._core.time_axis import COARSE_STEP
 from .._core.training import align_power, r2_of_known, with_stamps_of
 from ..exceptions import DataError, ParameterError
 from ..power import MemoryLangevinModel, ParametricLangevinModel, PowerModel
+from ..power._documentation import ROWS
 from ..power._shutdown import mean_availability
 from ..wind import OUWindGenerator
 from ._other_models import predict_rows
@@ -92,16 +95,11 @@ class PowerSynthesizer(RegressorMixin, StoredEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
 
+    @with_parameters(ROWS)
     def fit(self, X: Any, y: Any) -> Self:
         """Fit both parts on the rows as they are, fast or averaged.
 
-        Parameters
-        ----------
-        X : DataFrame or array
-            ``wind_speed`` and, optionally, ``wind_direction``. Averaged rows may add
-            ``wind_speed_std`` or ``turbulence_intensity``.
-        y : Series or array
-            Measured power in the same rows.
+        Averaged rows may add ``wind_speed_std`` or ``turbulence_intensity``, here and afterwards.
 
         Returns
         -------
@@ -131,16 +129,12 @@ class PowerSynthesizer(RegressorMixin, StoredEstimator):
         self._remember_features(record)
         return self
 
+    @with_parameters(ROWS)
     def predict(self, X: Any) -> Floats:
         """Expected power in each row; for an averaged row, its mean over the period.
 
         A model that was fitted on fast rows is averaged under fast wind, drawn with a fixed seed.
         One that was fitted on averages has the effect of turbulence in its curve already.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            As for ``fit``.
 
         Returns
         -------
@@ -174,6 +168,7 @@ class PowerSynthesizer(RegressorMixin, StoredEstimator):
             warn(warning)
         return share * np.mean(means, axis=0)
 
+    @with_parameters(ROWS, DRAWING)
     def sample(
         self,
         X: Any,
@@ -184,16 +179,7 @@ class PowerSynthesizer(RegressorMixin, StoredEstimator):
     ) -> Floats:
         """Draw fast power paths; :func:`skwindlangevin.sample` gives them with their time stamps.
 
-        Parameters
-        ----------
-        X : DataFrame or array
-            As for ``fit``.
-        n_samples : int, default=1
-            Number of paths. Under averaged rows each has its own wind.
-        random_state : int, numpy generator or None, default=None
-            An integer gives the same paths on every call.
-        n_jobs : int, default=None
-            Threads, or workers of the active joblib backend. It does not change the paths.
+        Under averaged rows each path has its own wind.
 
         Returns
         -------
@@ -202,17 +188,9 @@ class PowerSynthesizer(RegressorMixin, StoredEstimator):
         """
         return np.array(sample(self, X, n_samples, random_state=random_state, n_jobs=n_jobs))
 
+    @with_parameters(ROWS)
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """R² of ``predict``, over the rows that have both wind speed and power.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            As for ``fit``.
-        y : Series or array
-            Measured power in the same rows.
-        sample_weight : array of shape (len(y),), default=None
-            Weights of the rows.
 
         Returns
         -------

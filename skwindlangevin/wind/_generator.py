@@ -13,11 +13,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
-from .._core.ensemble import Ensemble
+from .._core.docstrings import with_parameters
+from .._core.ensemble import DRAWING, Ensemble
 from .._core.errors import warn
 from .._core.noise import RandomState, draw_seed
 from .._core.parameters import check_choice, check_count, check_positive
 from .._core.pipelines import array_names, called_by_pipeline_predict
+from .._core.plain import from_plain, to_plain
 from .._core.quantities import WIND_COLUMNS
 from .._core.record import Record, as_table, read_series, time_stamps
 from .._core.storage import StoredEstimator, stored_by_public_name
@@ -36,6 +38,11 @@ from ._turbulence import FluctuationModel, TurbulenceCurve, nearest
 MOST_VALUES = 1_000_000_000
 #: The keys under which stored models hold these fields.
 _STORED_AS = {"std": "deviation", "volatility_time": "gust_time"}
+_WIND = """
+X : DataFrame or array
+    ``wind_speed`` and, optionally, ``wind_direction``. Rows a minute or more apart are averages,
+    and may add ``wind_speed_std`` or ``turbulence_intensity``.
+"""
 
 
 @stored_by_public_name
@@ -131,13 +138,12 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
         tags.input_tags.positive_only = True
         return tags
 
+    @with_parameters(_WIND)
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the fluctuations from fast wind, or assume them, with a warning, from averages.
 
         Parameters
         ----------
-        X : DataFrame or array
-            ``wind_speed``. Averaged rows may add ``wind_speed_std`` or ``turbulence_intensity``.
         y : Series, default=None
             Only its time stamps are used, where ``X`` has none and ``dt`` is not given.
 
@@ -160,8 +166,8 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
             intensity=self.turbulence_intensity,
         )
         self._remember_features(record)
-        self._fluctuations = [_stored(model) for model in models]
-        self._turbulence = [_stored(curve) for curve in curves]
+        self._fluctuations = [to_plain(model, _STORED_AS) for model in models]
+        self._turbulence = [to_plain(curve, _STORED_AS) for curve in curves]
         expanded = _is_expanded(given, step)
         self._expanded_names = [n for n in WIND_COLUMNS if expanded and n in record.columns]
         if expanded and "power_setpoint" in (given.names or ()):
@@ -183,14 +189,9 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
         }
         return pd.DataFrame(columns, index=pd.Index(curve.speed, name="wind_speed"))
 
+    @with_parameters(_WIND)
     def transform(self, X: Any) -> Any:
         """Expand averages into one path of fast wind; return fast rows as they are.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            ``wind_speed`` and, optionally, ``wind_direction`` and ``wind_speed_std`` or
-            ``turbulence_intensity``. Rows a minute or more apart are averages.
 
         Returns
         -------
@@ -213,13 +214,12 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
             _warn_of_length(expansion.rows_per_period)
         return self._fast_table(X, expansion, ["power_setpoint"])
 
+    @with_parameters(_WIND)
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit, and expand the same rows.
 
         Parameters
         ----------
-        X : DataFrame or array
-            As for ``transform``.
         y : Series, default=None
             The power that a pipeline is fitted on. If it is given, a column ``power_std`` of
             averaged rows is passed on too, for the power model's fit.
@@ -235,13 +235,9 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
             return self.transform(X)
         return self._fast_table(X, expansion, ["power_setpoint", "power_std"])
 
+    @with_parameters(_WIND)
     def predict(self, X: Any) -> Floats:
         """The fast trend without noise.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            As for ``transform``.
 
         Returns
         -------
@@ -255,6 +251,7 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
         _check_size(expansion.n_rows, 1)
         return expansion.trend()
 
+    @with_parameters(_WIND, DRAWING)
     def sample(
         self,
         X: Any,
@@ -267,14 +264,8 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
 
         Parameters
         ----------
-        X : DataFrame or array
-            As for ``transform``.
-        n_samples : int, default=1
-            Number of paths. A path does not depend on how many are drawn.
         random_state : int, numpy generator or None, default=None
             An integer gives the same paths on every call. By default, the generator's own.
-        n_jobs : int, default=None
-            Threads, or workers of the active joblib backend. It does not change the paths.
 
         Returns
         -------
@@ -440,10 +431,12 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
         return Expansion(record, step, PathCoefficients(periods, self._model(period), step, n_rows))
 
     def _model(self, period: float) -> FluctuationModel:
-        return nearest([_restored(FluctuationModel, one) for one in self._fluctuations], period)
+        return nearest(
+            [from_plain(FluctuationModel, one, _STORED_AS) for one in self._fluctuations], period
+        )
 
     def _curves(self) -> list[TurbulenceCurve]:
-        return [_restored(TurbulenceCurve, stored) for stored in self._turbulence]
+        return [from_plain(TurbulenceCurve, stored, _STORED_AS) for stored in self._turbulence]
 
     @staticmethod
     def _draw(expansion: Expansion, n_paths: int, state: RandomState, n_jobs: int | None) -> Floats:
@@ -476,14 +469,6 @@ def _check_size(n_rows: int, n_columns: int) -> None:
             "Split the record.",
             in_python="Stream it with sample_chunks, or split the record.",
         )
-
-
-def _stored(part: Any) -> dict[str, Any]:
-    return {_STORED_AS.get(name, name): value for name, value in vars(part).items()}
-
-
-def _restored(kind: Any, stored: dict[str, Any]) -> Any:
-    return kind(*(stored[_STORED_AS.get(name, name)] for name in kind.__dataclass_fields__))
 
 
 def _in_container(data: Any, container: str) -> Any:

@@ -118,7 +118,7 @@ def _gains(periods: WindPeriods) -> tuple[Floats, Floats, Floats]:
     before, after = inside[:-1], inside[1:]
     harmonic = 2 * before * after / np.maximum(before + after, 1e-12)
     boundary = np.minimum(harmonic, tuning.BOUNDARY_GAIN * np.minimum(before, after))
-    # In a calm, larger swings at a boundary would hold more wind than the period's mean allows.
+    # In a calm, larger gusts at a boundary would hold more wind than the period's mean allows.
     boundary = np.minimum(boundary, np.minimum(periods.mean[:-1], periods.mean[1:]))
     apart = periods.restart[1:]
     alone = np.minimum(inside, periods.mean)
@@ -132,12 +132,12 @@ def period_shapes(n_rows: int, *, smooth: bool = False) -> Floats:
     head = np.maximum(1 - time / BLEND, 0)
     bump = time * (1 - time) / np.mean(time * (1 - time))
     carried, slow = (1.0, np.maximum(1 - 2 * time, 0)) if smooth else (tuning.CARRIED, head)
-    release, lift = 1 - time - bump / 2, carried * time + (1 - carried / 2) * bump
+    release, take_up = 1 - time - bump / 2, carried * time + (1 - carried / 2) * bump
     # The leading modes of a Brownian bridge without a mean: most variance for the least slope.
     even = np.cos(2 * _TAN_ROOT * (time - 0.5))
     modes = np.array([np.sin(2 * np.pi * time), even - even.mean()])
     modes /= np.maximum(np.linalg.norm(modes, axis=1, keepdims=True), 1e-6)
-    curves = [head, head[::-1], bump, release, lift, slow, slow[::-1], *modes]
+    curves = [head, head[::-1], bump, release, take_up, slow, slow[::-1], *modes]
     return np.array(curves, dtype=np.float32)
 
 

@@ -34,7 +34,7 @@ SCORE_ORDER = 12
 #: The trend may take this share of a period's variance, and may be narrowed to this width for it.
 MOST_TREND_VARIANCE, NARROW_TREND = 0.85, 0.02 ** (1 / 31)
 #: Where the trend has the usual variance, a period's neighbours tell this many times more of its
-#: turbulence than it does itself. Tuned on the simulated farm with added swings of the weather.
+#: turbulence than it does itself. Tuned on the simulated farm with added slow variation.
 NEIGHBOURS_WEIGHT = 8.0
 #: Boundary values up to this multiple of the mean keep the trend above zero at every width.
 HIGHEST_BOUNDARY = 2.5

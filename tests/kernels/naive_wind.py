@@ -28,8 +28,8 @@ def departures(left, right, width, n_rows, fine=400):
 def scale_period(fast, slow, carried, trend, target, shapes):
     """One period away from zero, whose trend leaves room for the noise."""
     mean, std, expected, first, last, _ = target
-    head, tail, bump, release, lift = shapes[:5]
-    slow = slow - carried * release - slow.mean() * lift
+    head, tail, bump, release, take_up = shapes[:5]
+    slow = slow - carried * release - slow.mean() * take_up
 
     def wind(fast_gain, slow_gain):
         inside = (1 - head - tail) * (fast_gain * fast + slow_gain * slow)
@@ -45,8 +45,8 @@ def scale_period(fast, slow, carried, trend, target, shapes):
 def smooth_period(fast, slow, carried, trend, target, shapes):
     """The same where the two slowest modes set the standard deviation."""
     mean, std, expected, first, last, _ = target
-    head, tail, bump, release, lift, slow_head, slow_tail, odd, even = shapes
-    slow = slow - carried * release - slow.mean() * lift
+    head, tail, bump, release, take_up, slow_head, slow_tail, odd, even = shapes
+    slow = slow - carried * release - slow.mean() * take_up
     values = trend.copy()
     for part, start, end in ((fast, head, tail), (slow, slow_head, slow_tail)):
         values += part * (expected + (first - expected) * start + (last - expected) * end)

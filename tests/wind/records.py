@@ -20,12 +20,12 @@ def ou_wind(*times, n_rows=200_000, step=1, seed=0):
     return stamped(f"{step}s", wind_speed=speed)
 
 
-def with_swings(farm, seed):
-    """The farm's wind plus smooth swings of 2 m/s that last about twenty minutes."""
-    swings = np.random.default_rng(seed).normal(size=len(farm))
+def with_variation(farm, seed):
+    """The farm's wind plus slow variation of 2 m/s that lasts about twenty minutes."""
+    variation = np.random.default_rng(seed).normal(size=len(farm))
     for time in (200, 1200):
-        swings = lfilter([1], [1, -np.exp(-1 / time)], swings)
-    return (farm[["wind_speed"]] + 2 * swings[:, None] / swings.std()).abs()
+        variation = lfilter([1], [1, -np.exp(-1 / time)], variation)
+    return (farm[["wind_speed"]] + 2 * variation[:, None] / variation.std()).abs()
 
 
 def mast(n_periods=48, freq="10min", seed=0):

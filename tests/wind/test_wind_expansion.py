@@ -67,8 +67,8 @@ def test_any_input_gives_finite_non_negative_wind_with_its_means(generator, rows
         assert np.abs(by_period(values).mean(axis=1) - mean[:, None]).max() < 1e-3
     # Only the trend, and the turbulence that it carries, may add to the standard deviation.
     spreads = by_period(generator.sample(coarse, 3)).std(axis=1)
-    swing = np.ptp(mean)
-    assert np.all(spreads <= 2 * std.max() + swing + 1e-3)
+    span = np.ptp(mean)
+    assert np.all(spreads <= 2 * std.max() + span + 1e-3)
 
 
 def test_a_quiet_period_between_equal_means_stays_quiet(generator):

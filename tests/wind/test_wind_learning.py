@@ -19,7 +19,7 @@ from tests.wind.records import (
     ou_wind,
     spread,
     stamped,
-    with_swings,
+    with_variation,
 )
 
 PAPER = {"seamless": False, "n_relaxation_times": 1}
@@ -70,7 +70,7 @@ def test_rebuilds_unseen_farm_wind(fortnight, other_fortnight, period):
 
 
 def test_lively_weather_gives_no_false_cliffs(fortnight, other_fortnight):
-    seen, unseen = (with_swings(farm, n) for n, farm in enumerate((fortnight, other_fortnight)))
+    seen, unseen = (with_variation(farm, n) for n, farm in enumerate((fortnight, other_fortnight)))
     paths = assert_rebuilt(OUWindGenerator().fit(seen), unseen, (1, 10, 60))
     measured = unseen["wind_speed"].to_numpy()
     assert np.abs(np.diff(paths, axis=0))[599::600].max() < np.abs(np.diff(measured)).max()

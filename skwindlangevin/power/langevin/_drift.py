@@ -7,19 +7,9 @@ import numpy as np
 from ..._core.arrays import Flags, Floats, Integers
 from ..._kernels import conditional_moments as kernel
 from .._tables import group_bins
+from . import _tuning as tuning
 from ._conditional_moments import CellStatistics, CellSums, ConditionalMoments
 from ._drift_diffusion_table import DriftDiffusionTable, relaxed_time
-from ._tuning import (
-    CELL_PRIOR,
-    CLEAR_ERRORS,
-    FEWEST_INCREMENTS,
-    FEWEST_ROWS,
-    LEAST_LEFT,
-    POWER_MARGIN,
-    SECTOR_CELL_PRIOR,
-    SECTOR_PRIOR,
-    SLOWEST_RELAXATION,
-)
 
 
 def with_prior(sums: Floats, prior_rows: float) -> Floats:
@@ -43,8 +33,10 @@ class LinearDrift:
         lagged, stepped = moments.over_lag, moments.over_step
         n_bins = 1 + max(lagged.keys[:, 1].max(), stepped.keys[:, 1].max())
         counts = np.bincount(lagged.keys[:, 1], lagged.sums[:, kernel.N], n_bins)
-        self.group = group_bins(counts, max(FEWEST_ROWS, FEWEST_INCREMENTS * moments.lag))
-        prior_rows = max(SECTOR_PRIOR / moments.step, FEWEST_ROWS)
+        self.group = group_bins(
+            counts, max(tuning.FEWEST_ROWS, tuning.FEWEST_INCREMENTS * moments.lag)
+        )
+        prior_rows = max(tuning.SECTOR_PRIOR / moments.step, tuning.FEWEST_ROWS)
         self.lagged = CellStatistics(with_prior(self._by_group(lagged), prior_rows))
         self.stepped = CellStatistics(with_prior(self._by_group(stepped), prior_rows))
         self.knots = self._place_knots()
@@ -109,8 +101,8 @@ class LinearDrift:
             np.dot(spread[-1], bins.count[-1]), 1e-300
         )
         slope = (covariance + noise + weight * usual) / np.maximum(spread - noise + weight, 1e-300)
-        flattest = max(np.expm1(-self.span / SLOWEST_RELAXATION), LEAST_LEFT - 1)
-        slope = np.clip(slope, LEAST_LEFT - 1, flattest)
+        flattest = max(np.expm1(-self.span / tuning.SLOWEST_RELAXATION), tuning.LEAST_LEFT - 1)
+        slope = np.clip(slope, tuning.LEAST_LEFT - 1, flattest)
         return slope, (bins.wind_change - slope * bins.power_wind) / wind_var
 
     def _by_group(self, cells: CellSums) -> Floats:
@@ -144,7 +136,7 @@ class LinearDrift:
         if room <= 0:
             return lowest, highest
         excess = np.maximum(fixed_point - highest, lowest - fixed_point)
-        room_of_each = np.where(excess > CLEAR_ERRORS * self.errors()[1], room, 0.0)
+        room_of_each = np.where(excess > tuning.CLEAR_ERRORS * self.errors()[1], room, 0.0)
         return lowest - room_of_each, highest + room_of_each
 
 
@@ -179,7 +171,7 @@ def with_cell_drift(fit: LinearDrift, table: DriftDiffusionTable) -> DriftDiffus
     """Tabulate the drift over power too; thin and empty cells fall back on the linear drift."""
     moments = fit.moments
     width, ranges = moments.binning.power_width, moments.ranges
-    margin = POWER_MARGIN * (ranges.highest_power - ranges.lowest_power)
+    margin = tuning.POWER_MARGIN * (ranges.highest_power - ranges.lowest_power)
     first = int(np.floor((ranges.lowest_power - margin) / width)) - 1
     last = int(np.floor((ranges.highest_power + margin) / width)) + 1
     powers = (np.arange(first, last + 1) + 0.5) * width
@@ -188,7 +180,7 @@ def with_cell_drift(fit: LinearDrift, table: DriftDiffusionTable) -> DriftDiffus
     count, total = sums_on_table(fit, table, cells, cell_drift(fit, cells)) / moments.lag
     linear = table.rate[..., None] * (table.fixed_point[..., None] - powers)  # Eq. (20)
     drift = linear + shrunk_means(count, total, 0.0)
-    return replace(table, drift=_restoring(drift, count[-1] >= CELL_PRIOR, table, powers))
+    return replace(table, drift=_restoring(drift, count[-1] >= tuning.CELL_PRIOR, table, powers))
 
 
 def sums_on_table(
@@ -205,8 +197,8 @@ def sums_on_table(
 
 def shrunk_means(count: Floats, total: Floats, prior: float) -> Floats:
     """Cell means, shrunk towards all directions, which are shrunk towards ``prior``."""
-    everywhere = (total[-1] + CELL_PRIOR * prior) / (count[-1] + CELL_PRIOR)
-    means = (total + SECTOR_CELL_PRIOR * everywhere) / (count + SECTOR_CELL_PRIOR)
+    everywhere = (total[-1] + tuning.CELL_PRIOR * prior) / (count[-1] + tuning.CELL_PRIOR)
+    means = (total + tuning.SECTOR_CELL_PRIOR * everywhere) / (count + tuning.SECTOR_CELL_PRIOR)
     means[-1] = everywhere
     return means
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Floats
+from ..._core.plain import from_plain, to_plain
 from .._tables import WindGrid, as_rows
 
-_STORED_KEYS = {name: name for name in ("wind_bin", "knots", "rate", "powers", "drift")} | {
+#: The keys under which stored models hold these fields.
+_STORED_AS = {
     "fixed_point": "target",
     "sqrt_diffusion": "amplitude",
     "cell_sqrt_diffusion": "amplitudes",
@@ -57,12 +59,12 @@ class DriftDiffusionTable(WindGrid):
 
     def to_state(self) -> dict[str, Any]:
         """Plain arrays, to store."""
-        return {key: getattr(self, name) for name, key in _STORED_KEYS.items()}
+        return to_plain(self, _STORED_AS)
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "DriftDiffusionTable":
         """The inverse of ``to_state``."""
-        return cls(**{name: state[key] for name, key in _STORED_KEYS.items()})
+        return from_plain(cls, state, _STORED_AS)
 
     def along_both(self, values: Floats, position: Floats, power: Floats) -> Floats:
         """Interpolate a ``[sector, knot, node]`` table; constant beyond the power nodes."""

@@ -14,18 +14,9 @@ from ...exceptions import ParameterError
 from ...wind import OUWindGenerator
 from .._iec import CurvePoints
 from .._wind_input import WindInput, make_wind_input
+from . import _tuning as tuning
 from ._drift_diffusion_table import DriftDiffusionTable
 from ._fokker_planck import linear_moments
-from ._tuning import (
-    FULL_LOAD,
-    NEARBY_WINDS,
-    NORMALISATION_ROUNDS,
-    NORMALISATION_ROWS,
-    NORMALISATION_SEGMENTS,
-    PAPER_CONSTANTS,
-    TAPERED,
-    WIDEST_CUT_OUT,
-)
 from ._two_parameter_form import with_constants
 
 
@@ -33,10 +24,17 @@ def trial_wind(record: Record, span: int, n_sectors: int) -> tuple[WindInput, In
     """High-frequency wind for segments of the record's periods, and the numbers of those."""
     seconds, n_periods = record.axis.step * span, record.axis.n_rows // span
     length = max(
-        int(NORMALISATION_ROWS / NORMALISATION_SEGMENTS / (span if span > 1 else seconds)), 1
+        int(
+            tuning.NORMALISATION_ROWS
+            / tuning.NORMALISATION_SEGMENTS
+            / (span if span > 1 else seconds)
+        ),
+        1,
     )
     known = np.flatnonzero(~np.isnan(record["wind_speed"][::span]))
-    firsts = known[np.linspace(0, max(len(known) - length, 0), NORMALISATION_SEGMENTS).astype(int)]
+    firsts = known[
+        np.linspace(0, max(len(known) - length, 0), tuning.NORMALISATION_SEGMENTS).astype(int)
+    ]
     periods = np.unique(np.minimum(firsts[:, None] + np.arange(length), n_periods - 1))
     rows = (periods[:, None] * span + np.arange(span)).ravel()
     columns = {name: x[rows] for name, x in record.columns.items() if "power" not in name}
@@ -66,13 +64,14 @@ def normalised_table(
     wanted += np.interp(mean_speed, knots, smooth_mean(knots, periods.speed, missed))
     # Turbulence only mixes the powers of nearby winds, which bounds the correction.
     nearby = [
-        [np.interp(k * knots, knots, row) for row in averaged.fixed_point] for k in NEARBY_WINDS
+        [np.interp(k * knots, knots, row) for row in averaged.fixed_point]
+        for k in tuning.NEARBY_WINDS
     ]
     lowest, highest = np.min(nearby, axis=0), np.max(nearby, axis=0)
     highest[:, -1] = np.maximum(highest[:, -1], periods.power.max())
     # The rates stay those of the averaged curve: if they followed, a dip would deepen itself.
     table = averaged
-    for _ in range(NORMALISATION_ROUNDS):
+    for _ in range(tuning.NORMALISATION_ROUNDS):
         got = linear_moments(table, wind)[0].reshape(-1, span).mean(axis=1)[known]
         fixed_point = table.fixed_point + smooth_mean(knots, mean_speed, wanted - got)
         table = replace(table, fixed_point=np.clip(fixed_point, lowest, highest))
@@ -86,10 +85,10 @@ def assumed_table(
     bare = DriftDiffusionTable(
         wind_bin, knots, np.ones_like(fixed_point), fixed_point, np.zeros_like(fixed_point)
     )
-    table = with_constants(bare, PAPER_CONSTANTS, rated_power)
+    table = with_constants(bare, tuning.PAPER_CONSTANTS, rated_power)
     # Where the curve falls in high wind, pitch control acts as fast as at full load.
-    falling = np.maximum.accumulate(fixed_point, axis=1) >= FULL_LOAD * rated_power
-    falling &= fixed_point < FULL_LOAD * rated_power
+    falling = np.maximum.accumulate(fixed_point, axis=1) >= tuning.FULL_LOAD * rated_power
+    falling &= fixed_point < tuning.FULL_LOAD * rated_power
     fastest = np.maximum.accumulate(table.rate, axis=1)
     return replace(table, rate=np.where(falling, fastest, table.rate))
 
@@ -127,7 +126,8 @@ def sweep_of_curve(
     last = int(np.flatnonzero(powers > 0)[-1])
     ends = last + 1 < len(speeds)
     tapers = ends and (
-        speeds[last + 1] - speeds[last] > WIDEST_CUT_OUT or powers[last] <= TAPERED * powers.max()
+        speeds[last + 1] - speeds[last] > tuning.WIDEST_CUT_OUT
+        or powers[last] <= tuning.TAPERED * powers.max()
     )
     last += bool(tapers)
     rising = np.linspace(0.0, speeds[last], 1001)[:-1] + speeds[last] / 2000

@@ -14,8 +14,8 @@ from ..._core.record import Record
 from ..._core.storage import stored_by_public_name
 from ..._core.time_axis import COARSE_STEP
 from ...exceptions import DataError, DataWarning
-from .._limits import ClippedPaths, path_limits
-from .._paths import PowerStream
+from .._documentation import documented
+from .._paths import ClippedPaths, PowerStream, path_limits
 from .._storm import STORM_RAMP_TIME
 from .._tables import sector_table
 from .._wind_input import WindInput
@@ -29,6 +29,7 @@ from ._potential_and_fixed_points import fixed_points, tabulated_drift, tabulate
 
 
 @stored_by_public_name
+@documented
 class KramersMoyalEstimator(LangevinModel):
     """Drift and diffusion of power in bins of power, wind speed and direction.
 
@@ -38,28 +39,12 @@ class KramersMoyalEstimator(LangevinModel):
 
     Parameters
     ----------
-    wind_bin : float, default=0.5
-        Width of the wind bins in m/s. The three default bin sizes are the paper's.
     power_bin : float, default=0.02
         Width of the power bins, as a share of rated power.
-    n_sectors : int, default=12
-        Number of sectors of the ten-minute mean direction, the first beginning at north.
     lag : int or "auto", default="auto"
         Rows over which the drift is measured. ``"auto"`` takes the shortest lag that follows the
         measured power well, and corrects for noise on power. ``1`` is the paper's estimator, with
         plain one-step moments.
-    rated_power : float, default=None
-        In the unit of ``y``. By default the plateau at the top of the measured power.
-    cut_out : float, default=None
-        Ten-minute mean wind speed in m/s above which the plant shuts down; by default it never
-        does. Such stops are left out of the fit.
-    restart_speed : float, default=None
-        Ten-minute mean wind speed at which it starts again; by default 90 % of ``cut_out``.
-    storm_ramp_time : float or str, default=300
-        Seconds, or a duration such as ``"2min"``, that the shutdown and the restart each take.
-    dt : float, default=None
-        Seconds between rows that have no time stamps: by default the step of ``y`` or else 1 in
-        ``fit``, and the training step afterwards.
 
     Attributes
     ----------
@@ -67,14 +52,6 @@ class KramersMoyalEstimator(LangevinModel):
         The lag that was used, in rows.
     noise_std_ : float
         Standard deviation of the white noise found on power, or 0.
-    rated_power_ : float
-        Given or estimated rated power.
-    dt_ : float
-        Training step in seconds.
-    n_curtailed_rows_ : int
-        Training rows that were left out because a ``power_setpoint`` column held them.
-    wind_range_ : tuple of float
-        The wind speeds that the training data covered.
 
     References
     ----------

@@ -7,6 +7,7 @@ import numpy as np
 from ..._core.arrays import Floats, read_only
 from ..._kernels import conditional_moments as kernel
 from .._wind_input import WindInput
+from . import _tuning as tuning
 from ._conditional_moments import (
     Binning,
     CellStatistics,
@@ -19,20 +20,6 @@ from ._conditional_moments import (
 from ._diffusion import with_bin_diffusion
 from ._drift import LinearDrift
 from ._fokker_planck import linear_moments
-from ._tuning import (
-    ENERGY_SLACK,
-    ERROR_SLACK,
-    JACKKNIFE_BLOCKS,
-    LOCAL_CELLS,
-    LOCAL_ERRORS,
-    LOCAL_RATIO,
-    LOCAL_SHARE,
-    LONGEST_LAG,
-    NOISE_ERRORS,
-    NOISE_SHARE,
-    TRIAL_BLOCK_ROWS,
-    TRIAL_BLOCKS,
-)
 
 
 def select_lag(
@@ -57,17 +44,17 @@ def _longest_lag(wind: WindInput, power: Floats, binning: Binning, ranges: DataR
     states relaxes within each much faster than the line through all of them says, and a lag beyond
     that local relaxation time would merge them.
     """
-    longest = int(min(LONGEST_LAG / wind.step, kernel.MAX_LAG))
-    width = (ranges.highest_power - ranges.lowest_power) / LOCAL_CELLS
+    longest = int(min(tuning.LONGEST_LAG / wind.step, kernel.MAX_LAG))
+    width = (ranges.highest_power - ranges.lowest_power) / tuning.LOCAL_CELLS
     if not width > 0:
         return longest
     binning = replace(binning, power_width=width)
     over_one, over_four = (count_cells(wind, power, lag, binning, ranges) for lag in (1, 4))
     local, error = _pull(over_one, over_four)
     overall, _ = _pull(*(pool(c.keys * np.array([1, 1, 0]), c.sums) for c in (over_one, over_four)))
-    if local - LOCAL_ERRORS * error <= LOCAL_RATIO * max(overall, 0.0):
+    if local - tuning.LOCAL_ERRORS * error <= tuning.LOCAL_RATIO * max(overall, 0.0):
         return longest
-    return min(longest, int(LOCAL_SHARE / local))
+    return min(longest, int(tuning.LOCAL_SHARE / local))
 
 
 def _pull(over_one: CellSums, over_four: CellSums) -> tuple[float, float]:
@@ -96,11 +83,11 @@ def _noise_variance(wind: WindInput, power: Floats, expected: Floats) -> float:
     Gusts bend that curve, so the ``expected`` power is taken out first, unless that adds more of
     the anemometer's noise than it removes of the wind.
     """
-    size = len(power) // JACKKNIFE_BLOCKS
+    size = len(power) // tuning.JACKKNIFE_BLOCKS
     if size < 100:
         return 0.0
     residual = read_only(power - expected)
-    blocks = [slice(k * size, (k + 1) * size) for k in range(JACKKNIFE_BLOCKS)]
+    blocks = [slice(k * size, (k + 1) * size) for k in range(tuning.JACKKNIFE_BLOCKS)]
     candidates = (
         np.array([kernel.squared_increments(values[b], wind.restart[b]) for b in blocks])
         for values in (power, residual)
@@ -112,8 +99,10 @@ def _noise_variance(wind: WindInput, power: Floats, expected: Floats) -> float:
     if np.any(rise <= 0) or np.any(next_rise <= 0.3 * rise):
         return 0.0
     intercept = (first - rise**2 / next_rise) / count
-    error = np.sqrt((JACKKNIFE_BLOCKS - 1) * intercept[1:].var())
-    clear = intercept[0] > max(NOISE_ERRORS * error, NOISE_SHARE * first[0] / count[0])
+    error = np.sqrt((tuning.JACKKNIFE_BLOCKS - 1) * intercept[1:].var())
+    clear = intercept[0] > max(
+        tuning.NOISE_ERRORS * error, tuning.NOISE_SHARE * first[0] / count[0]
+    )
     return float(intercept[0] / 2) if clear else 0.0
 
 
@@ -148,26 +137,26 @@ def _choose_lag(
         biases.append(float(abs(residual.sum()) / scale))
         if errors[-1] == min(errors):
             closest = expected
-        if len(errors) > 2 and min(errors[-2:]) > (1 + ERROR_SLACK) * min(errors):
+        if len(errors) > 2 and min(errors[-2:]) > (1 + tuning.ERROR_SLACK) * min(errors):
             break
         lag = max(lag + 1, round(lag * 1.55))
     if not lags:
         return 1, closest
-    good = np.array(errors) <= (1 + ERROR_SLACK) * min(errors)
-    good &= np.array(biases) <= biases[int(np.argmin(errors))] + ENERGY_SLACK
+    good = np.array(errors) <= (1 + tuning.ERROR_SLACK) * min(errors)
+    good &= np.array(biases) <= biases[int(np.argmin(errors))] + tuning.ENERGY_SLACK
     return lags[int(np.argmax(good))], closest
 
 
 def _trial_rows(wind: WindInput, power: Floats) -> tuple[WindInput, Floats]:
     """Blocks spread evenly over the usable rows of a long record, or all of a short one."""
-    if len(power) <= 2 * TRIAL_BLOCKS * TRIAL_BLOCK_ROWS:
+    if len(power) <= 2 * tuning.TRIAL_BLOCKS * tuning.TRIAL_BLOCK_ROWS:
         return wind, power
-    firsts = np.arange(0, len(power) - TRIAL_BLOCK_ROWS, TRIAL_BLOCK_ROWS)
-    probes = firsts[:, None] + np.arange(0, TRIAL_BLOCK_ROWS, 257)
+    firsts = np.arange(0, len(power) - tuning.TRIAL_BLOCK_ROWS, tuning.TRIAL_BLOCK_ROWS)
+    probes = firsts[:, None] + np.arange(0, tuning.TRIAL_BLOCK_ROWS, 257)
     usable = (~np.isnan(wind.speed[probes] + power[probes])).any(axis=1)
     firsts = firsts[usable] if usable.any() else firsts
-    firsts = np.unique(firsts[np.linspace(0, len(firsts) - 1, TRIAL_BLOCKS).astype(int)])
-    rows = (firsts[:, None] + np.arange(TRIAL_BLOCK_ROWS)).ravel()
+    firsts = np.unique(firsts[np.linspace(0, len(firsts) - 1, tuning.TRIAL_BLOCKS).astype(int)])
+    rows = (firsts[:, None] + np.arange(tuning.TRIAL_BLOCK_ROWS)).ravel()
     speed, trial, restart = read_only(wind.speed[rows]), read_only(power[rows]), wind.restart[rows]
-    restart[::TRIAL_BLOCK_ROWS] = True
+    restart[:: tuning.TRIAL_BLOCK_ROWS] = True
     return WindInput(speed, wind.sector[rows], restart, wind.step), trial

@@ -11,7 +11,7 @@ from ..._core.errors import warn
 from ..._core.noise import Noise, Stream
 from ..._core.record import Record
 from ...exceptions import DataWarning
-from .._limits import path_limits
+from .._paths import path_limits
 from .._wind_input import WindInput
 from . import _tuning as tuning
 from ._drift_diffusion_table import DriftDiffusionTable

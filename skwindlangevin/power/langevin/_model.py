@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._core.arrays import Floats, Integers
 from ..._core.circular import sector_of
+from ..._core.docstrings import with_parameters
 from ..._core.errors import warn
 from ..._core.parameters import check_count, check_positive
 from ..._core.record import Record, read_record
@@ -18,9 +19,9 @@ from ..._core.training import check_no_spikes, with_power, with_stamps_of
 from ..._kernels import conditional_moments as kernel
 from ...exceptions import AssumptionWarning, DataError, ParameterError
 from .._base import PowerModel
-from .._limits import path_limits, plant_limits
-from .._paths import initial_powers
-from .._tables import bin_table
+from .._documentation import ROWS
+from .._paths import initial_powers, path_limits, plant_limits
+from .._tables import sector_table
 from .._training_rows import warn_of_unmarked_rows, without_held_rows, without_storms
 from .._wind_input import WindInput, make_wind_input, while_running
 from ._conditional_moments import Binning, DataRanges, MomentAccumulator
@@ -46,15 +47,9 @@ class LangevinModel(PowerModel):
     #: Whether the moments are conditioned on power as well as on wind and sector.
     _bins_power: bool
 
+    @with_parameters(ROWS)
     def fit(self, X: Any, y: Any) -> Self:
         """Learn drift and diffusion.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            ``wind_speed`` and, optionally, ``wind_direction`` and ``power_setpoint``.
-        y : Series or array
-            Measured power, in any unit.
 
         Returns
         -------
@@ -159,13 +154,12 @@ class LangevinModel(PowerModel):
         """
         return self._evaluate(self._potential, power, wind_speed, wind_direction)
 
+    @with_parameters(ROWS)
     def predict_density(self, X: Any, *, initial_power: float | None = None) -> pd.DataFrame:
         """Solve the Fokker-Planck equation under the given wind.
 
         Parameters
         ----------
-        X : DataFrame or array
-            ``wind_speed`` and, optionally, ``wind_direction``.
         initial_power : float, default=None
             Power in the first row. By default, and after each gap, the density begins in
             equilibrium with the wind.
@@ -358,8 +352,9 @@ class LangevinModel(PowerModel):
         return (np.arange(first, last + 2) - 0.5) * cell
 
     def _bin_table(self, bins: Integers, columns: dict[str, Any]) -> pd.DataFrame:
-        """A table of (sector, wind bin) pairs."""
-        return bin_table(bins, self._table.n_sectors, self._table.wind_bin, columns)
+        """A table of (sector, wind bin) pairs, labelled by the centres of the bins."""
+        centres = {"wind_speed": (bins[:, 1] + 0.5) * self._table.wind_bin}
+        return sector_table(bins[:, 0], self._table.n_sectors, centres, columns)
 
 
 def _shut_down(wind: WindInput, edges: Floats, below: Floats) -> None:

@@ -18,11 +18,12 @@ from ..._core.record import Record
 from ..._core.storage import stored_by_public_name
 from ..._core.time_axis import COARSE_STEP
 from ...exceptions import AssumptionWarning, DataError
+from .._documentation import documented
 from .._iec import bin_statistics, sector_curves, trained_range, usable_periods
-from .._limits import path_limits, plant_limits
-from .._paths import PowerStream
+from .._paths import PowerStream, path_limits, plant_limits
 from .._storm import STORM_RAMP_TIME, StormRule
 from .._wind_input import WindInput
+from . import _tuning as tuning
 from ._diffusion import confined, with_bin_diffusion
 from ._drift import LinearDrift
 from ._drift_diffusion_table import DriftDiffusionTable
@@ -37,7 +38,6 @@ from ._langevin_step import LinearPaths, linear_step
 from ._logged_spread import Trial, logged_std, reach_at_full_load, scaled_table
 from ._model import LangevinModel
 from ._potential_and_fixed_points import visited_bins
-from ._tuning import ASSUMED_ROOM, MEASURED_ROOM, PAPER_CONSTANTS
 from ._two_parameter_form import fit_constants, rate_of, with_constants
 
 _STILL_ASSUMED = {
@@ -58,6 +58,7 @@ _USE_PLANNED_FARM = (
 
 
 @stored_by_public_name
+@documented
 class ParametricLangevinModel(LangevinModel):
     """Power relaxes linearly towards the power curve, with constant noise in each bin.
 
@@ -71,13 +72,9 @@ class ParametricLangevinModel(LangevinModel):
 
     Parameters
     ----------
-    wind_bin : float, default=0.5
-        Width of the wind bins in m/s. The three default bin sizes are the paper's.
     power_bin : float, default=0.02
         Sets the cells of ``predict_density``, as a share of rated power. The fit needs no bins in
         power.
-    n_sectors : int, default=12
-        Number of sectors of the ten-minute mean direction, the first beginning at north.
     lag : int or "auto", default="auto"
         Rows over which the drift is measured. ``"auto"`` takes the shortest lag that follows the
         measured power well, and corrects for noise on power.
@@ -87,18 +84,6 @@ class ParametricLangevinModel(LangevinModel):
         Choose P_L and β so that each bin has its measured mean and variance (the paper's
         appendix B). Bands then have about the right width, but the fastest ramps come out too
         large.
-    rated_power : float, default=None
-        In the unit of ``y``. By default the plateau at the top of the measured power.
-    cut_out : float, default=None
-        Ten-minute mean wind speed in m/s above which the plant shuts down; by default it never
-        does. Such stops are left out of the fit.
-    restart_speed : float, default=None
-        Ten-minute mean wind speed at which it starts again; by default 90 % of ``cut_out``.
-    storm_ramp_time : float or str, default=300
-        Seconds, or a duration such as ``"2min"``, that the shutdown and the restart each take.
-    dt : float, default=None
-        Seconds between rows that have no time stamps: by default the step of ``y`` or else 1 in
-        ``fit``, and the training step afterwards.
 
     Attributes
     ----------
@@ -113,14 +98,6 @@ class ParametricLangevinModel(LangevinModel):
         The lag that was used, in rows; ``None`` after a fit on averages.
     noise_std_ : float
         Standard deviation of the white noise found on power, or 0.
-    rated_power_ : float
-        Given or estimated rated power.
-    dt_ : float
-        Training step in seconds.
-    n_curtailed_rows_ : int
-        Training rows that were left out because a ``power_setpoint`` column held them.
-    wind_range_ : tuple of float
-        The wind speeds that the training data covered.
 
     References
     ----------
@@ -328,14 +305,18 @@ class ParametricLangevinModel(LangevinModel):
         )
         limits = plant_limits(*self._power_range, self.rated_power_)
         if logged is None or np.isnan(logged[tried]).all():
-            self.dynamics_, table, constants = "assumed", normalise(averaged), PAPER_CONSTANTS
+            self.dynamics_, table, constants = (
+                "assumed",
+                normalise(averaged),
+                tuning.PAPER_CONSTANTS,
+            )
         else:
             by_wind, self.dynamics_ = self.form == "binned", "scaled"
             trial, rated = Trial(wind, power[tried], logged[tried]), self.rated_power_
             table = scaled_table(averaged, normalise, trial, limits, rated, by_wind=by_wind)
             count = np.interp(knots, *np.unique(periods.speed.round(), return_counts=True))
             constants = fit_constants(table, count, self.rated_power_)
-        self._arrays = table.within(limits, ASSUMED_ROOM).to_state()
+        self._arrays = table.within(limits, tuning.ASSUMED_ROOM).to_state()
         self.slope_constant_, self.diffusion_constant_ = constants
         self.lag_, self.noise_std_ = None, 0.0
         self.wind_range_ = trained_range(periods, self.wind_bin)
@@ -346,10 +327,10 @@ class ParametricLangevinModel(LangevinModel):
         """The table that paths follow. Averaged rows are read on the curve of averages, if any."""
         table = self._table
         if self._ledger is not None:
-            return table.within(self._limits, MEASURED_ROOM)
+            return table.within(self._limits, tuning.MEASURED_ROOM)
         if step >= COARSE_STEP:
             table = replace(table, fixed_point=self._averaged_curves)
-        return table.within(self._limits, ASSUMED_ROOM)
+        return table.within(self._limits, tuning.ASSUMED_ROOM)
 
     def expected_power(self, wind: WindInput) -> Floats:
         return linear_moments(self._table_at(wind.step), wind)[0]

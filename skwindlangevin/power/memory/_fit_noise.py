@@ -18,7 +18,7 @@ from ._coloured_noise import (
 from ._dynamics import NoiseTables, PowerTerms, Response, TermsFromWind, WindFilters
 from ._fit_response import covering
 from ._fit_tails import InnovationHistograms, fit_tails
-from ._history import History, HistoryBlock, Sample, paced
+from ._history import History, HistoryBlock, Sample, for_stride
 
 #: The turbulence levels that classes can have, from still air to a standard deviation of 11 m/s.
 _LOWEST_LEVEL, _N_LEVELS = float(np.log2(memory.VARIANCE_FLOOR)), 24
@@ -35,7 +35,7 @@ def fit_noise(
 
     The variance is the residual's in ``sample`` times ``inflation``, as it will be on unseen data.
     """
-    noise = _fit_std(sample, filters, paced(response, sample), inflation)
+    noise = _fit_std(sample, filters, for_stride(response, sample), inflation)
     lags = 2 ** np.arange(longest_memory(history.step).bit_length())
     increments, ramps = _sum_increments(history, filters, response, noise, lags)
     noise = noise._replace(gains=_fit_spectrum(increments, lags, noise, history.step))

@@ -88,7 +88,7 @@ def _cross_validate(by_fold: Floats, priors: list[sparse.csr_array]) -> Floats:
 def _solve(products: Floats, prior: sparse.csr_array) -> tuple[Floats, Floats]:
     """Least squares on levels and increments, the latter weighted as much as the levels allow.
 
-    Levels alone pass the anemometer's noise on: the response is then rougher than the power.
+    Levels alone pass the anemometer's noise on: the response then varies faster than the power.
     Returns the coefficients, and the squared errors that levels alone would leave.
     """
     levels, target = _assemble(products[:, 0])

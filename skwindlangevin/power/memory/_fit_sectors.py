@@ -9,7 +9,7 @@ from ..._core.arrays import Floats
 from ..._kernels import memory_sums
 from . import _tuning as tuning
 from ._dynamics import MeanPower, Response, WindFilters
-from ._history import History, Sample, paced
+from ._history import History, Sample, for_stride
 
 
 class ResidualSums(NamedTuple):
@@ -45,7 +45,7 @@ def _sum_residuals(
     history: History | Sample, filters: WindFilters, response: Response
 ) -> ResidualSums:
     sums = np.zeros((tuning.N_SEGMENTS, *response.offsets.shape, len(ResidualSums._fields)))
-    expectation = MeanPower(paced(response, history))
+    expectation = MeanPower(for_stride(response, history))
     for block in history.read(filters):
         mean = expectation.advance(block.wind, block.features)[0][:, 0]
         rows = (block.features[:, 0], block.wind.sector, block.power, block.age, mean)

@@ -151,7 +151,7 @@ def sample_of(history: History, filters: WindFilters, n_steps: int) -> History |
     return Sample(history, filters, n_steps // tuning.SAMPLED_ROWS | 1)
 
 
-def paced(response: Response, rows: History | Sample) -> Response:
+def for_stride(response: Response, rows: History | Sample) -> Response:
     """The response with sectors that fade in the same time over these rows."""
     return response._replace(fade_rate=response.fade_rate * max(rows.stride / 2, 1))
 

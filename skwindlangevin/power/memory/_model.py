@@ -10,13 +10,16 @@ from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from ..._core.arrays import Floats, Integers
+from ..._core.docstrings import with_parameters
 from ..._core.errors import warn
+from ..._core.plain import from_plain, to_plain
 from ..._core.record import Record, read_record
 from ..._core.storage import stored_by_public_name
 from ..._core.time_axis import COARSE_STEP, same_step
 from ..._kernels.memory import LANES, LOW_TURBULENCE, N_TERMS
 from ...exceptions import DataError, DataWarning
 from .._base import PowerModel
+from .._documentation import ROWS, documented
 from .._storm import STORM_RAMP_TIME
 from .._tables import sector_table
 from .._training_rows import no_stops
@@ -54,6 +57,7 @@ _PROBABILITIES = np.concatenate([_TAILS, [0.5], 1 - _TAILS[::-1]])
 
 
 @stored_by_public_name
+@documented
 class MemoryLangevinModel(PowerModel):
     """A generalised Langevin model: a memory of the wind, and coloured, heavy-tailed noise.
 
@@ -63,6 +67,7 @@ class MemoryLangevinModel(PowerModel):
     and the spread of measured power, which a first-order model cannot.
 
     The model needs rows less than a minute apart, and runs only at the step it was fitted at.
+    Wind outside ``wind_range_`` acts as the nearest trained wind.
 
     Parameters
     ----------
@@ -72,27 +77,6 @@ class MemoryLangevinModel(PowerModel):
         Direction sectors. Each adds its own offset to the curve, as far as the data supports it.
     rated_power : float, default=None
         In the unit of ``y``; by default estimated. It only serves to detect impossible values.
-    cut_out : float, default=None
-        Ten-minute mean wind speed in m/s above which the plant shuts down; by default it never
-        does. Such stops are left out of the fit.
-    restart_speed : float, default=None
-        Ten-minute mean wind speed at which it starts again; by default 90 % of ``cut_out``.
-    storm_ramp_time : float or str, default=300
-        Seconds, or a duration such as ``"2min"``, that the shutdown and the restart each take.
-    dt : float, default=None
-        Seconds between rows that have no time stamps: by default the step of ``y`` or else 1 in
-        ``fit``, and the training step afterwards.
-
-    Attributes
-    ----------
-    dt_ : float
-        The training step in seconds.
-    rated_power_ : float
-        Rated power, given or estimated.
-    n_curtailed_rows_ : int
-        Training rows that were left out because a ``power_setpoint`` column held them.
-    wind_range_ : tuple of float
-        The trained wind speeds; wind outside them acts as the nearest.
 
     See Also
     --------
@@ -145,15 +129,9 @@ class MemoryLangevinModel(PowerModel):
         self.storm_ramp_time = storm_ramp_time
         self.dt = dt
 
+    @with_parameters(ROWS)
     def fit(self, X: Any, y: Any) -> Self:
-        """Learn the response and the noise from fast wind and power.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            ``wind_speed`` and, optionally, ``wind_direction``, less than a minute apart.
-        y : Series or array
-            Power in any unit; NaN where it is missing.
+        """Learn the response and the noise from wind and power less than a minute apart.
 
         Returns
         -------
@@ -225,8 +203,11 @@ class MemoryLangevinModel(PowerModel):
         sectors = fit_sectors(residuals, errors, spacing, self.dt_)
         response = response._replace(offsets=sectors.offsets, offset_errors=sectors.offset_errors)
         noise = fit_noise(history, sample, filters, response, sectors.inflation)
-        self._filters, self._response = _stored(filters), _stored(response)
-        self._fluctuations = _stored(noise)
+        self._filters, self._response = (
+            to_plain(filters, _STORED_AS),
+            to_plain(response, _STORED_AS),
+        )
+        self._fluctuations = to_plain(noise, _STORED_AS)
         curve = np.sum(usual * response.terms[:, :N_TERMS], axis=1)
         self._curve = {"power": curve, "counts": sectors.counts, "errors": sectors.errors}
         self.wind_range_ = wind_range
@@ -317,9 +298,9 @@ class MemoryLangevinModel(PowerModel):
     def _parts(self) -> tuple[WindFilters, Response, NoiseTables]:
         check_is_fitted(self)
         return (
-            _restored(WindFilters, self._filters),
-            _restored(Response, self._response),
-            _restored(NoiseTables, self._fluctuations),
+            from_plain(WindFilters, self._filters, _STORED_AS),
+            from_plain(Response, self._response, _STORED_AS),
+            from_plain(NoiseTables, self._fluctuations, _STORED_AS),
         )
 
     def _from_format_1(self, state: dict[str, Any]) -> dict[str, Any]:
@@ -424,16 +405,6 @@ def _refuse_averages(step: float) -> NoReturn:
         in_python="Use make_pipeline(OUWindGenerator(), ParametricLangevinModel()), which can be "
         "fitted on ten-minute data.",
     )
-
-
-def _stored(part: Any) -> dict[str, Any]:
-    return {_STORED_AS.get(name, name): value for name, value in part._asdict().items()}
-
-
-def _restored(kind: Any, stored: dict[str, Any]) -> Any:
-    """Copy the arrays: joblib may load them read-only, for which kernels would compile again."""
-    values = (stored[_STORED_AS.get(name, name)] for name in kind._fields)
-    return kind(*(np.array(value) if isinstance(value, np.ndarray) else value for value in values))
 
 
 def _lags(step: float) -> Integers:
