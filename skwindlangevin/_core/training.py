@@ -9,19 +9,12 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score
 
 from ..exceptions import DataError, DataWarning, ParameterError
+from . import _tuning as tuning
 from .arrays import Floats, Integers
 from .errors import warn
 from .quantities import MAX_LOAD
 from .record import Record, is_in_seconds, read_series, time_stamps
 from .time_axis import COARSE_STEP, stamped_axis
-
-_FEWEST_ROWS = 8
-_FEW_ROWS = 1000
-_FEW_PERIODS = 100
-_LEAST_LOAD = 0.005
-#: Wind is taken as shuffled below this correlation between neighbouring rows. By judgement: hourly
-#: means have about 0.9, and 100 shuffled rows reach it once in a thousand times.
-_LEAST_CONTINUITY = 0.3
 
 
 def with_stamps_of(y: Any, record: Record, dt: float | None) -> Record:
@@ -88,11 +81,11 @@ def _is_whole_periods(record: Record, span: int) -> bool:
 
 def warn_if_shuffled(X: Any, record: Record) -> None:
     """Without time stamps, a shuffle shows in the row numbers or in the wind itself."""
-    if record.axis.index is not None or record.axis.n_rows <= _FEW_PERIODS:
+    if record.axis.index is not None or record.axis.n_rows <= tuning.FEW_PERIODS:
         return
     if isinstance(X, pd.DataFrame) and _numbers_shuffled(X.index):
         sign, remedy = "their numbers look shuffled", "Sort them (sort_index)"
-    elif _continuity(record["wind_speed"]) < _LEAST_CONTINUITY:
+    elif _continuity(record["wind_speed"]) < tuning.LEAST_CONTINUITY:
         sign = "look shuffled, since the wind shows no continuity from one to the next"
         remedy = "Keep them in the order of time"
     else:
@@ -104,15 +97,15 @@ def warn_if_shuffled(X: Any, record: Record) -> None:
 def _numbers_shuffled(index: pd.Index) -> bool:
     if not pd.api.types.is_integer_dtype(index):
         return False
-    return bool(0.25 < np.mean(np.diff(index[:_FEW_ROWS].to_numpy(dtype=float)) < 0) < 0.75)
+    return bool(0.25 < np.mean(np.diff(index[: tuning.FEW_ROWS].to_numpy(dtype=float)) < 0) < 0.75)
 
 
 def _continuity(speed: Floats) -> float:
     """The correlation of neighbouring rows, from pairs all over the record; 1 if it cannot tell."""
-    stride = max(len(speed) // (5 * _FEW_ROWS), 1)
+    stride = max(len(speed) // (5 * tuning.FEW_ROWS), 1)
     pairs = np.array([speed[:-1:stride], speed[1::stride]])
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
-    if pairs.shape[1] < _FEW_PERIODS or np.ptp(pairs) == 0:
+    if pairs.shape[1] < tuning.FEW_PERIODS or np.ptp(pairs) == 0:
         return 1.0
     return float(1 - np.mean((pairs[1] - pairs[0]) ** 2) / (2 * pairs.var()))
 
@@ -158,14 +151,14 @@ def usable_rows(speed: Floats, power: Floats, most: int = 50_000) -> Integers:
     """The numbers of the rows of ``usable_sample``."""
     for stride in (max(1, len(power) // most) | 1, 1):
         rows = stride * np.flatnonzero(~np.isnan(power[::stride] + speed[::stride]))
-        if stride == 1 or (len(rows) >= _FEW_ROWS and np.ptp(power[rows]) > 0):
+        if stride == 1 or (len(rows) >= tuning.FEW_ROWS and np.ptp(power[rows]) > 0):
             break
     return rows
 
 
 def check_learnable(sample: Floats, *, coarse: bool) -> None:
     """Refuse too little data and constant power, given the ``usable_sample``."""
-    if len(sample) < _FEWEST_ROWS:
+    if len(sample) < tuning.FEWEST_ROWS:
         raise DataError(
             f"Too little data: {len(sample)} sample(s) have both wind speed and power.",
             "Fit on a longer record; a week or more covers the usual range of wind.",
@@ -175,7 +168,7 @@ def check_learnable(sample: Floats, *, coarse: bool) -> None:
             f"Power is constant at {sample[0]:g}, so there is nothing to learn.",
             "Check the column, or fit on a period in which the turbines ran.",
         )
-    if len(sample) < (_FEW_PERIODS if coarse else _FEW_ROWS):
+    if len(sample) < (tuning.FEW_PERIODS if coarse else tuning.FEW_ROWS):
         warn(
             DataWarning(
                 f"Too little data for a reliable model: {len(sample):,} rows have both wind speed "
@@ -198,11 +191,11 @@ def estimate_rated_power(sample: Floats) -> float:
 def check_rated_power(record: Record, rated_power: float) -> None:
     """Warn of a rated power in another unit, which would size bins and assumed rates wrongly."""
     lowest, highest, _ = record.bounds("power")
-    if max(-lowest, highest) < _LEAST_LOAD * rated_power:
+    if max(-lowest, highest) < tuning.LEAST_LOAD * rated_power:
         warn(
             DataWarning(
-                f"Power reaches only {max(-lowest, highest):g}, under {100 * _LEAST_LOAD:g} % of "
-                f"the rated power of {rated_power:g}.",
+                f"Power reaches only {max(-lowest, highest):g}, under "
+                f"{100 * tuning.LEAST_LOAD:g} % of the rated power of {rated_power:g}.",
                 "Give <parameter> in the unit of the power.",
                 parameter="rated_power",
             )

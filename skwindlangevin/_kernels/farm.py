@@ -105,9 +105,9 @@ def run_turbines(
             added = WAKE_TURBULENCE * rotor_wake
             level = np.sqrt(intensity[now] * intensity[now] + added * added)
             gust = LARGE_SHARE * large + MEDIUM_SHARE * medium
-            felt = LARGE_SHARE * large + MEDIUM_SHARE * MEDIUM_ON_ROTOR * medium
+            on_rotor = LARGE_SHARE * large + MEDIUM_SHARE * MEDIUM_ON_ROTOR * medium
             hub = free * (1.0 - hub_wake + level * (gust + SMALL_SHARE * small))
-            wind = max(free * (1.0 - rotor_wake + level * felt) * inflow[degree], 0.1)
+            wind = max(free * (1.0 - rotor_wake + level * on_rotor) * inflow[degree], 0.1)
 
             power = coefficient = 0.0
             for _ in range(SUBSTEPS):

@@ -24,6 +24,7 @@ from .langevin_step import (
 #: this file too, and numba drops the copies of those steps that it has cached with these kernels.
 STEP_CHECKSUM = 4039162695
 
+# The resolution is by judgement, and tested against exact densities.
 #: A density is held by this many points at most, none with less than a negligible mass.
 MAX_POINTS = 1024
 _NEGLIGIBLE = 1e-10

@@ -18,6 +18,7 @@ import numpy as np
 from .array_types import Flags, Floats, Integers
 from .compile import in_place_kernel, inlined
 
+# The numbers of averages and of modes, and the sizes of the tables, are by judgement.
 N_AVERAGES = 6
 LOW_TURBULENCE, HIGH_TURBULENCE, LEVEL = N_AVERAGES + 1, N_AVERAGES + 2, N_AVERAGES + 3
 #: Terms of the mean response: a constant in place of feature 0, then all but ``LEVEL``.

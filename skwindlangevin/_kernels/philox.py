@@ -2,7 +2,7 @@
 
 The number for a row and a path is word ``row % 4`` of the block whose counter is
 ``(low and high half of row // 4, path, stream)``. It depends on nothing else, so neither chunks
-nor threads nor the number of paths can change it. Stored results pin every bit of these numbers.
+nor threads nor the number of paths can change it.
 
 References
 ----------

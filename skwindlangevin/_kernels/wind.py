@@ -34,7 +34,7 @@ _CALM_ROUNDS = 40
 
 @inlined
 def _exp(x: Any) -> Any:
-    """``(1 + x / 256) ** 256``, kept because np.exp would change the paths of stored models."""
+    """``(1 + x / 256) ** 256``, since np.exp would stop SIMD."""
     x = float32(1) + x * float32(1 / 256)
     for _ in range(8):
         x *= x

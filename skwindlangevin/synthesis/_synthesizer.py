@@ -26,17 +26,13 @@ from ..power import MemoryLangevinModel, ParametricLangevinModel, PowerModel
 from ..power._documentation import ROWS
 from ..power._shutdown import mean_availability
 from ..wind import OUWindGenerator
+from ..wind import _tuning as tuning
 from ._other_models import predict_rows
 from ._plans import wind_expansion
 from ._sampling import sample
 
-#: Draws of the wind behind a prediction. By judgement: seamless wind has each period's mean and
-#: standard deviation in every draw, and the paper's form only on average.
-_DRAWS, _DRAWS_OF_STAIRCASE = 2, 32
 #: Fast rows that are held at a time, and earlier ones that settle the model's state before them.
 _BLOCK_ROWS, _LEAD_ROWS = 1 << 21, 1 << 16
-#: Draws behind the storm stops within rows that are longer than ten minutes.
-_DRAWS_OF_STORMS = 16
 
 
 @stored_by_public_name
@@ -158,10 +154,10 @@ class PowerSynthesizer(RegressorMixin, StoredEstimator):
             return model._running_power(model._read_wind_input(rows))
 
         # A stop can outlast any block, and begins within a period, so it is applied to the means.
-        share = mean_availability(rule, wind, _DRAWS_OF_STORMS)
+        share = mean_availability(rule, wind, tuning.DRAWS_OF_STORMS)
         if self._fitted_on_averages:
             return share * running(X)
-        n_draws = _DRAWS if generator._seamless else _DRAWS_OF_STAIRCASE
+        n_draws = tuning.DRAWS if generator._seamless else tuning.DRAWS_OF_STAIRCASE
         with collect_warnings() as collected:
             means = [_period_means(running, wind, draw) for draw in range(n_draws)]
         for warning in {type(warning): warning for warning in collected}.values():

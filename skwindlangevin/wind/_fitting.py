@@ -56,7 +56,8 @@ def fit_wind(
     single = main.closed_form(record.axis.step, 1)
     if not seamless:
         # The staircase has the slow changes already, and slow noise would only spoil its means.
-        shape = single if n_times == 1 else main.closed_form(step, n_times, main.period / 10)
+        longest = tuning.STAIRCASE_SHARE * main.period
+        shape = single if n_times == 1 else main.closed_form(step, n_times, longest)
         models = [FluctuationModel.fixed(main.period, shape)]
     else:
         resolved = [cut for cut in measured.values() if cut.period >= tuning.FEWEST_ROWS * step]
@@ -183,7 +184,7 @@ class MeasuredWind:
         features = periods.features()
         model = FluctuationModel.fixed(self.period, self.closed_form(step, n_times))
         if len(moments) >= tuning.FEWEST_FOR_SLOPES:
-            bounds = np.quantile(features, [0.01, 0.99], axis=0)
+            bounds = np.quantile(features, [tuning.OUTLYING, 1 - tuning.OUTLYING], axis=0)
             kept = np.clip(features, *bounds)
             # Periods without a standard deviation get the variance-weighted mean of these features.
             stand_in = np.average(kept[:, 1:], axis=0, weights=np.exp(2 * kept[:, 1]))
@@ -195,12 +196,13 @@ class MeasuredWind:
 
         n_paths = int(np.clip(tuning.TRIAL_ROWS // (len(moments) * n_rows), 1, 16))
         z, usual = np.tile(z, (n_paths, 1)), np.tile(usual, n_paths)
+        weights = np.array([1, *z.std(axis=0), tuning.FLATNESS_WEIGHT])
         best, least = model, np.inf
         for done in range(tuning.ROUNDS + 1):
             paths = self._open_trial(moments, periods, model, step, range(n_paths))
             trial = measure_paths(paths, (n_paths, len(moments), n_rows), lags, step)
             miss = increments.lag_weights * (np.array(measured) - _summary(trial, z, usual))
-            error = np.sum((miss * np.array([1, *z.std(axis=0), 0.25])[:, None]) ** 2)
+            error = np.sum((miss * weights[:, None]) ** 2)
             if error < least:
                 best, least = model, error
             if done < tuning.ROUNDS:
@@ -247,7 +249,8 @@ class MeasuredWind:
         error = np.sqrt(2 / np.interp(lags, moments.lags[usable], independent[usable]))
         # A period cannot tell apart times much longer than itself.
         longest = longest or 2 * self.period
-        return IncrementFit(step, self.period, lags, 1 / np.hypot(1, error / 0.05), longest)
+        weights = 1 / np.hypot(1, error / tuning.LAG_ERROR)
+        return IncrementFit(step, self.period, lags, weights, longest)
 
     def _onto(self, lags: Floats, values: Floats, *, rising: bool = False) -> Floats:
         """Carry values from the measured lags to those of the output step."""
@@ -267,8 +270,8 @@ def _spiked(moments: PeriodMoments) -> Flags:
     if not len(moments):
         return np.zeros(0, dtype=bool)
     # One spike makes two equal steps, and so a flatness of half the number of steps.
-    flat = pairs * fourth / second**2 > np.clip(0.4 * pairs, 20, 60)
-    return flat & (second / pairs > 2 * np.median(second / pairs))
+    flat = pairs * fourth / second**2 > np.clip(tuning.SPIKE_SHARE * pairs, *tuning.SPIKE_FLATNESS)
+    return flat & (second / pairs > tuning.SPIKE_SQUARE * np.median(second / pairs))
 
 
 def _usable_lags(moments: PeriodMoments) -> Flags:
@@ -295,7 +298,7 @@ def _summary(moments: PeriodMoments, z: Floats, usual: Floats) -> Floats:
     design = np.column_stack([np.ones(len(z)), z])
     weight = pairs / np.maximum(pairs.mean(axis=0), 1e-12)
     # The ridge holds the slope of a feature that hardly varies at zero.
-    normal = (weight.T[:, None] * design.T) @ design + np.diag([1e-9, 0.1, 0.1, 0.1])
+    normal = (weight.T[:, None] * design.T) @ design + np.diag([1e-9, *[tuning.SLOPE_RIDGE] * 3])
     pull = (weight * np.log(squares / usual[:, None] ** 2)).T @ design
     fitted = np.linalg.solve(normal, pull[..., None])[..., 0].T
 
@@ -304,7 +307,7 @@ def _summary(moments: PeriodMoments, z: Floats, usual: Floats) -> Floats:
     powers = []
     for sums, order in ((moments.second, 1), (moments.fourth, 2)):
         relative = np.where(seen, sums / np.maximum(pairs, 1) / expected**order, 0)
-        capped = np.minimum(relative, np.quantile(relative, 0.99, axis=0))
+        capped = np.minimum(relative, np.quantile(relative, 1 - tuning.OUTLYING, axis=0))
         powers.append(np.maximum((weight * capped).mean(axis=0), 1e-12))
     flatness = powers[1] / powers[0] ** 2
     return np.array([np.log(np.maximum(level, 1e-12)), *fitted[1:], np.log(flatness)])
@@ -316,7 +319,7 @@ def _corrected(model: FluctuationModel, miss: Floats, increments: IncrementFit) 
     target = increments.of(model.shape) + np.clip(miss[0] / increments.lag_weights, -1, 1)
     shape = increments.refine(model.shape, target)
     response = increments.sensitivity(shape)
-    damped = response.T @ response + 0.05 * np.eye(len(shape))
+    damped = response.T @ response + tuning.DAMPING * np.eye(len(shape))
     slopes = model.slopes + np.linalg.solve(damped, response.T @ miss[1:-1].T).T
 
     # Log-normal volatility multiplies the flatness by exp(4 variance) below its time scale.

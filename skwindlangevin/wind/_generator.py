@@ -27,6 +27,7 @@ from .._core.time_axis import TEN_MINUTES, same_step
 from .._core.training import warn_if_shuffled, with_stamps_of
 from .._kernels.wind import COMPONENTS
 from ..exceptions import DataError, ExtrapolationWarning, ParameterError, SkwindlangevinWarning
+from . import _tuning as tuning
 from ._expansion import Expansion, complete_periods, count_rows, read_wind
 from ._fitting import fit_wind
 from ._ornstein_uhlenbeck import OUComponents
@@ -421,7 +422,7 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
             record, self._curves(), seamless=self._seamless, quiet=quiet, smooth=self._smooth
         )
         learned = nearest(self._curves(), period)
-        if learned.count.any() and period > 2.5 * learned.period and not quiet:
+        if learned.count.any() and period > tuning.LONGER_PERIODS * learned.period and not quiet:
             cause = (
                 f"The generator has learned the wind within periods of {learned.period:g} s, and "
                 f"these last {period:g} s, so fast changes may come out wrong."

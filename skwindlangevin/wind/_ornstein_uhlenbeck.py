@@ -97,7 +97,7 @@ class IncrementFit:
         for n in [n_times] if n_times else range(1, most + 1):
             shape = self.refine(_first_guess(n, self.step, self.period), target)
             error = np.abs(self.lag_weights * (self.of(shape) - target)).max()
-            if error < 0.8 * least:
+            if error < tuning.WORTH_A_COMPONENT * least:
                 best, least = shape, error
             if least < tuning.INCREMENT_TOLERANCE:
                 break

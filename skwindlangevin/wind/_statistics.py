@@ -65,9 +65,9 @@ def find_runs(speed: Floats, axis: TimeAxis, period: float) -> PeriodRuns:
 
 
 def lag_rows(period: float, step: float) -> Integers:
-    """Lags from one row to a third of the period, about a factor 1.7 apart."""
+    """Lags from one row to a third of the period, evenly spaced in their logarithm."""
     longest = max(period / step / 3, 1.0)
-    n_lags = 1 + int(np.ceil(np.log(longest) / np.log(1.7)))
+    n_lags = 1 + int(np.ceil(np.log(longest) / np.log(tuning.LAG_RATIO)))
     return np.unique(np.round(np.geomspace(1, longest, n_lags)).astype(np.int64))
 
 

@@ -8,6 +8,8 @@ and the constants that are compiled into the loops stand at the top of ``_kernel
 TYPICAL_SPEED, LOWEST_SPEED = 8.0, 0.5
 #: The speeds (m/s) at which the assumed turbulence is tabulated; beyond them its intensity stays.
 ASSUMED_SPEEDS = (3.0, 8.0, 15.0, 25.0)
+#: The assumed time scale follows the wind between these speeds (m/s).
+ASSUMED_RANGE = (2.0, 40.0)
 
 # The training wind.
 #: Lengths of period (s) that get a model of their own, and the periods that each needs.
@@ -19,16 +21,34 @@ COVERAGE, FEWEST_ROWS, FROZEN = 0.5, 8, 1e-4
 FEWEST_PAIRS, FEWEST_FOR_SLOPES, FEW_SECONDS = 100, 20, 3 * 3600.0
 #: Periods that the overall intensity is worth in each bin, and neighbours that count on each side.
 INTENSITY_PRIOR, NEIGHBOURS = 3.0, 3
+#: A period has a spike if the flatness of its steps is above this share of their number, kept
+#: within these bounds, and their mean square is this many times the usual one.
+SPIKE_SHARE, SPIKE_FLATNESS, SPIKE_SQUARE = 0.4, (20, 60), 2
+#: Averages this many times as long as the learned periods get a warning.
+LONGER_PERIODS = 2.5
 
 # The fluctuations.
 #: One more component is tried until mean squared increments are matched this well.
 INCREMENT_TOLERANCE = 0.03
+#: It is kept if it cuts the error to this share.
+WORTH_A_COMPONENT = 0.8
+#: The ratio of one lag to the last, and the relative error from which a lag weighs less.
+LAG_RATIO, LAG_ERROR = 1.7, 0.05
+#: The longest relaxation time beside a staircase of means, as a share of the period.
+STAIRCASE_SHARE = 0.1
+#: The features of a period, and its increments, count up to this quantile from either end.
+OUTLYING = 0.01
 #: The least ratio of two relaxation times, and the most standard deviation of the log volatility.
 CLOSEST_TIMES, MOST_INTERMITTENCY = 1.5, 0.8
 #: Corrections by simulation, about how many rows each draws, and in runs of how many periods.
 ROUNDS, TRIAL_ROWS, TRIAL_RUN = 6, 300_000, 6
+#: The weight of the flatness in their error, and the ridges on the slopes and on their corrections.
+FLATNESS_WEIGHT, SLOPE_RIDGE, DAMPING = 0.25, 0.1, 0.05
 #: Earlier rows that ``score`` predicts each row from.
 SCORE_ORDER = 12
+#: Draws behind ``PowerSynthesizer.predict``. Seamless wind has each period's mean and standard
+#: deviation in every draw, the paper's form only on average, and storms within an hour are chance.
+DRAWS, DRAWS_OF_STAIRCASE, DRAWS_OF_STORMS = 2, 32, 16
 
 # The trend and the period boundaries.
 #: The trend may take this share of a period's variance, and may be narrowed to this width for it.

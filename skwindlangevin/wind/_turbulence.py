@@ -79,7 +79,7 @@ class FluctuationModel:
         """One relaxation time: that which the mean wind needs to pass the integral length."""
         shape = np.log([INTEGRAL_LENGTH / tuning.TYPICAL_SPEED])
         centre = np.log([tuning.TYPICAL_SPEED, 1, 1])
-        bounds = np.log([[2.0, 1, 1], [40.0, 1, 1]])
+        bounds = np.log([[speed, 1, 1] for speed in tuning.ASSUMED_RANGE])
         return cls(period, shape, np.array([[-1.0], [0.0], [0.0]]), centre, bounds)
 
     def standardise(self, features: Floats) -> Floats:

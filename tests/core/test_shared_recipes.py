@@ -8,11 +8,22 @@ from skwindlangevin._core import air
 from skwindlangevin._core.arrays import middle_two
 from skwindlangevin._core.circular import shortest_turn
 from skwindlangevin._core.periods import group_starts, runs_of
+from skwindlangevin.exceptions import DataError, DataWarning
 
 
 def test_the_standard_atmosphere_has_the_standard_density():
     density = air.air_density({"air_temperature": 15.0, "air_pressure": 1013.25})
     assert density == pytest.approx(air.STANDARD_DENSITY, abs=1e-4)
+
+
+def test_codes_for_missing_air_are_gaps_and_another_unit_is_refused():
+    celsius = np.array([-999.0, -999.0, 2.0])
+    with pytest.warns(DataWarning, match="in 2 rows"):
+        read = air.read_air({"air_temperature": celsius, "air_pressure": np.full(3, 795.0)})
+    # The standard atmosphere at 2,000 m.
+    assert_allclose(air.air_density(read), [np.nan, np.nan, 1.0066], rtol=1e-3)
+    with pytest.raises(DataError, match="cannot be °C"):
+        air.read_air({"air_temperature": np.array([0.0, 275.0, 276.0])})
 
 
 @pytest.mark.parametrize("axis", [0, 1])

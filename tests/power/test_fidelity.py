@@ -15,11 +15,16 @@ def error_against_iec(model, train, test):
     return rmse(model.predict(test), test["power"]) / rmse(iec.predict(test), test["power"])
 
 
-def assert_spread_within(factor, paths, measured):
-    paths, measured = np.asarray(paths), measured.to_numpy()
+def assert_spread_within(bias, paths, measured):
+    """The ramps' spread is the measured one, up to ``bias`` and three standard errors over days."""
     for lag in (1, 60):
-        ratio = np.std(paths[lag:] - paths[:-lag]) / np.std(measured[lag:] - measured[:-lag])
-        assert 1 / factor < ratio < factor
+        ours, theirs = (
+            np.array([day.mean() for day in np.array_split((x[lag:] - x[:-lag]) ** 2, 14)])
+            for x in (np.asarray(paths), measured.to_numpy(float))
+        )
+        ratio = np.sqrt(ours.mean() / theirs.mean())
+        error = np.std(ours - ratio**2 * theirs, ddof=1) / np.sqrt(14) / (2 * ratio * theirs.mean())
+        assert abs(ratio - 1) < min(bias + 3 * error, 0.2)
 
 
 def test_measured_turbine(langevin, turbine):
@@ -40,7 +45,7 @@ def test_simulated_farm_in_other_weather(langevin, fortnight, other_fortnight):
     paths = model.sample(other_fortnight, random_state=0)
     assert paths.mean() == pytest.approx(other_fortnight["power"].mean(), rel=0.008)
     assert error_against_iec(model, fortnight, other_fortnight) < 0.9
-    assert_spread_within(1.5, paths, other_fortnight["power"])
+    assert_spread_within(0.03, paths, other_fortnight["power"])
     assert model.rated_power_ == pytest.approx(24_000, rel=0.04)
 
 
@@ -50,7 +55,7 @@ def test_model_3(fortnight, other_fortnight):
     paths = sw.sample(model, ten_minute_rows(other_fortnight), random_state=0)
     assert paths.index.equals(other_fortnight.index)
     assert paths[0].mean() == pytest.approx(other_fortnight["power"].mean(), rel=0.008)
-    assert_spread_within(1.5, paths, other_fortnight["power"])
+    assert_spread_within(0.03, paths, other_fortnight["power"])
 
 
 @pytest.mark.filterwarnings("ignore:.*assumed")
@@ -61,4 +66,4 @@ def test_ten_minute_data_alone(fortnight, other_fortnight):
         model.fit(rows, rows["power"]), ten_minute_rows(other_fortnight), 1, random_state=0
     )
     assert paths[0].mean() == pytest.approx(other_fortnight["power"].mean(), rel=0.01)
-    assert_spread_within(2, paths, other_fortnight["power"])
+    assert_spread_within(0.07, paths, other_fortnight["power"])

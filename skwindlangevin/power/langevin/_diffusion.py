@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
+from . import _tuning as tuning
 from ._conditional_moments import CellStatistics, CellSums
 from ._drift import LinearDrift, cell_drift, shrunk_means, sums_on_table
 from ._drift_diffusion_table import DriftDiffusionTable, relaxed_time
@@ -56,7 +57,8 @@ def confined(fit: LinearDrift, table: DriftDiffusionTable) -> DriftDiffusionTabl
 
 def without_noise(fit: LinearDrift, variance: Floats, times: Floats | float) -> Floats:
     """Take out the measurement noise on power, which ``variance`` holds so many times."""
-    return np.maximum(variance - times * fit.moments.noise_variance, 0.02 * variance)
+    least = (1 - tuning.MOST_NOISE_OF_STEP) * variance
+    return np.maximum(variance - times * fit.moments.noise_variance, least)
 
 
 def _one_step_variance(

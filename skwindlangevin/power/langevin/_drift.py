@@ -94,7 +94,7 @@ class LinearDrift:
         spread = bins.power_var - bins.power_wind**2 / wind_var
         covariance = bins.power_change - bins.power_wind * bins.wind_change / wind_var
         # Noise on power adds to its variance, and as much with a minus sign to the covariance.
-        noise = np.minimum(noise_variance, 0.9 * spread)
+        noise = np.minimum(noise_variance, tuning.MOST_NOISE_OF_POWER * spread)
         # Where power hardly varies, as at standstill, the slope is that of the bins where it does.
         weight = 1e-6 * np.average(spread[-1], weights=bins.count[-1]) + 1e-14 * bins.power**2
         usual = np.dot(covariance[-1], bins.count[-1]) / max(

@@ -19,6 +19,7 @@ from .._paths import ClippedPaths, PowerStream, path_limits
 from .._storm import STORM_RAMP_TIME
 from .._tables import sector_table
 from .._wind_input import WindInput
+from . import _tuning as tuning
 from ._diffusion import cell_coefficients, with_bin_diffusion, with_cell_diffusion
 from ._drift import LinearDrift, with_cell_drift
 from ._drift_diffusion_table import DriftDiffusionTable, relaxed_time
@@ -175,7 +176,8 @@ class KramersMoyalEstimator(LangevinModel):
 
     def _substeps(self, step: float) -> int:
         """A curved drift is only known to hold over steps like the training step."""
-        return 1 if step >= COARSE_STEP else int(np.clip(round(step / self.dt_), 1, 64))
+        most = 1 if step >= COARSE_STEP else tuning.MOST_SUBSTEPS
+        return int(np.clip(round(step / self.dt_), 1, most))
 
     def expected_power(self, wind: WindInput) -> Floats:
         mean = tabulated_mean(self._table, wind, self._substeps(wind.step))

@@ -96,7 +96,7 @@ def _noise_variance(wind: WindInput, power: Floats, expected: Floats) -> float:
     # The whole record first, then without each block in turn, for a jackknife.
     count, first, second, third = (sums.sum(axis=0) - np.vstack([np.zeros(4), sums])).T
     rise, next_rise = second - first, third - second
-    if np.any(rise <= 0) or np.any(next_rise <= 0.3 * rise):
+    if np.any(rise <= 0) or np.any(next_rise <= tuning.LEAST_RISE * rise):
         return 0.0
     intercept = (first - rise**2 / next_rise) / count
     error = np.sqrt((tuning.JACKKNIFE_BLOCKS - 1) * intercept[1:].var())
@@ -126,7 +126,8 @@ def _choose_lag(
     lag = 3 if noise else 1
     while n_steps and scale and lag <= max(longest, 3 if noise else 1):
         over_lag = over_step if lag == 1 else count_cells(wind, power, lag, binning, ranges)
-        if over_lag.sums[:, kernel.N].sum() < max(0.3 * n_steps, 50 * (lag - 1)):
+        fewest = max(tuning.LEAST_UNBROKEN * n_steps, tuning.INCREMENTS_PER_ROW * (lag - 1))
+        if over_lag.sums[:, kernel.N].sum() < fewest:
             break
         moments = ConditionalMoments(over_lag, over_step, lag, wind.step, noise, binning, ranges)
         fit = LinearDrift(moments)
@@ -139,7 +140,7 @@ def _choose_lag(
             closest = expected
         if len(errors) > 2 and min(errors[-2:]) > (1 + tuning.ERROR_SLACK) * min(errors):
             break
-        lag = max(lag + 1, round(lag * 1.55))
+        lag = max(lag + 1, round(lag * tuning.LAG_RATIO))
     if not lags:
         return 1, closest
     good = np.array(errors) <= (1 + tuning.ERROR_SLACK) * min(errors)

@@ -50,7 +50,7 @@ def logged_std(record: Record, span: int, rated_power: float) -> Floats | None:
         remedy = "Give it in the unit of the power, and not as a variance."
     elif usable.sum() < tuning.FEWEST_SPREADS:
         fault, remedy = f"is known in only {usable.sum()} running periods", "Fit on more."
-    elif np.quantile(std[usable], 0.9) < tuning.LEAST_SPREAD * rated_power:
+    elif np.quantile(std[usable], tuning.GUSTY_QUANTILE) < tuning.LEAST_SPREAD * rated_power:
         fault = "is zero or nearly so"
         remedy = "Give it in the unit of the power, or drop the column."
     else:
@@ -68,7 +68,8 @@ def reach_at_full_load(power: Floats, logged: Floats, rated_power: float) -> flo
     full = (power > tuning.AT_RATED * rated_power) & ~np.isnan(logged)
     if full.sum() < tuning.FEWEST_SPREADS:
         return -np.inf
-    return float(np.median(power[full]) + tuning.REACH_STDS * np.quantile(logged[full], 0.25))
+    std = np.quantile(logged[full], tuning.CALM_QUANTILE)
+    return float(np.median(power[full]) + tuning.REACH_STDS * std)
 
 
 def scaled_table(

@@ -24,14 +24,13 @@ from .._paths import initial_powers, path_limits, plant_limits
 from .._tables import sector_table
 from .._training_rows import warn_of_unmarked_rows, without_held_rows, without_storms
 from .._wind_input import WindInput, make_wind_input, while_running
+from . import _tuning as tuning
 from ._conditional_moments import Binning, DataRanges, MomentAccumulator
 from ._drift import LinearDrift
 from ._drift_diffusion_table import DriftDiffusionTable
 from ._fokker_planck import stationary_weights
 from ._lag_selection import select_lag
 
-#: Densities are given on cells of this share of ``power_bin``.
-_DENSITY_CELL = 0.25
 _MAX_DENSITY_VALUES = 250_000_000
 
 
@@ -337,9 +336,9 @@ class LangevinModel(PowerModel):
     def _density_edges(self, initial: Floats | None) -> Floats:
         """Cells that reach past the measured power, one of them centred on zero."""
         table, (lowest, highest) = self._table, self._power_range
-        cell, reach = _DENSITY_CELL * self.power_bin * self.rated_power_, highest - lowest
-        tail = np.minimum(5 * table.stationary_std, reach)
-        ends = [0.0, lowest - 0.1 * reach, highest + 0.1 * reach]
+        cell, reach = tuning.DENSITY_CELL * self.power_bin * self.rated_power_, highest - lowest
+        tail = np.minimum(tuning.DENSITY_REACH * table.stationary_std, reach)
+        ends = [0.0, lowest - tuning.POWER_MARGIN * reach, highest + tuning.POWER_MARGIN * reach]
         ends += [(table.fixed_point - tail).min(), (table.fixed_point + tail).max()]
         ends += [] if initial is None else list(initial)
         first, last = np.floor(min(ends) / cell) - 1, np.ceil(max(ends) / cell) + 1

@@ -37,6 +37,20 @@ TRIAL_BLOCKS, TRIAL_BLOCK_ROWS = 48, 8192
 JACKKNIFE_BLOCKS = 20
 #: Noise on power counts above this many standard errors and this share of a squared step.
 NOISE_ERRORS, NOISE_SHARE = 4, 0.03
+#: It is looked for only where the third lag adds this share of what the second does.
+LEAST_RISE = 0.3
+#: It takes at most these shares of the variance of power within a bin, and of that of a step.
+MOST_NOISE_OF_POWER, MOST_NOISE_OF_STEP = 0.9, 0.98
+#: Each lag that is tried is this many times the last. It needs this share of the single steps to
+#: be free of gaps, and this many increments for each further row.
+LAG_RATIO, LEAST_UNBROKEN, INCREMENTS_PER_ROW = 1.55, 0.3, 50
+
+# Integration.
+#: A curved drift divides a long row into at most this many steps.
+MOST_SUBSTEPS = 64
+#: Densities are given on cells of this share of ``power_bin``, out to this many standard deviations
+#: from the fixed points.
+DENSITY_CELL, DENSITY_REACH = 0.25, 5
 
 # The two-parameter form.
 #: Partial load, in shares of rated power. Below it the slope stays, or power would freeze in calms.
@@ -66,6 +80,8 @@ NORMALISATION_ROWS, NORMALISATION_SEGMENTS = 2_400_000, 40
 FEWEST_SPREADS, SPREAD_MARGIN, LEAST_SPREAD = 30, 0.1, 5e-4
 #: Above this share of rated power, power reaches this many standard deviations above its mean.
 AT_RATED, REACH_STDS = 0.98, 2.0
+#: The quantiles of the standard deviations that stand for calm periods and for gusty ones.
+CALM_QUANTILE, GUSTY_QUANTILE = 0.25, 0.9
 #: Normalisations of the curve, and the corrections after each.
 SPREAD_PASSES, SPREAD_ROUNDS = 2, 6
 #: A correction at partial load raises the miss to these powers, for the rate and for the scatter.

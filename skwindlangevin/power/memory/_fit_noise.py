@@ -42,11 +42,9 @@ def fit_noise(
     # All rows set the flatness; a part of a long record is enough for the innovations' shape.
     part, (n_winds, n_levels) = history.thinned(tuning.SHAPE_ROWS), noise.counts.shape
     histograms = InnovationHistograms(n_winds)
-    for block, terms, innovations, impact in recover_innovations(part, filters, response, noise):
-        # Weighted by their part in the flatness, so that calms and standstills do not shape the
-        # ramps, and less while the filters still settle after a gap.
-        settled = np.clip(block.age * (history.step / tuning.SETTLING_TIME), 0.0, 1.0)
-        weights = np.square(np.square(settled * impact / np.ptp(response.limits)))
+    for terms, innovations, impact in recover_innovations(part, filters, response, noise):
+        # Weighted by their part in the flatness, so that calms and standstills do not shape it.
+        weights = np.square(np.square(impact / np.ptp(response.limits)))
         histograms.add(terms.cell // n_levels, innovations, weights)
     tails = fit_tails(histograms, ramps, noise)
     return noise._replace(innovations=histograms.quantiles(), tails=tails)
@@ -54,7 +52,7 @@ def fit_noise(
 
 def recover_innovations(
     history: History, filters: WindFilters, response: Response, noise: NoiseTables
-) -> Iterator[tuple[HistoryBlock, PowerTerms, Floats, Floats]]:
+) -> Iterator[tuple[PowerTerms, Floats, Floats]]:
     """By block: its terms, the innovations behind the power, and the power per unit innovation."""
     tables = (
         noise.decays,
@@ -67,7 +65,7 @@ def recover_innovations(
         innovations = np.empty(len(terms.cell))
         residual = (block.power - terms.centre) / terms.scale
         memory_sums.whiten(residual, terms.cell, block.age, *tables, modes, innovations)
-        yield block, terms, innovations, terms.scale * impacts.take(terms.cell)
+        yield terms, innovations, terms.scale * impacts.take(terms.cell)
 
 
 def _read(
@@ -124,7 +122,8 @@ def _fit_spectrum(sums: Floats, lags: Integers, noise: NoiseTables, step: float)
     )
     whole, own = np.maximum(whole, 1e-8), np.clip(own, 1e-8, 4.0)
     # Minimising the relative errors of both targets gives their weighted mean as the one target.
-    weights = 1 / whole**2 + (tuning.RESIDUAL_WEIGHT / np.maximum(own, 0.05 * whole)) ** 2
+    residual = np.maximum(own, tuning.LEAST_RESIDUAL * whole)
+    weights = 1 / whole**2 + (tuning.RESIDUAL_WEIGHT / residual) ** 2
     share = 1 / whole**2 / weights
     structures = np.clip(share * lacking + (1 - share) * own, 0.0, 4.0)
     weights = np.sqrt(weights) * count.any(axis=0)

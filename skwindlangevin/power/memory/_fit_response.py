@@ -163,7 +163,7 @@ def _prior(
     # Between frequent gaps the slow filters cannot be told apart, and would get opposed
     # coefficients that fail on unbroken wind.
     ridge = 1e-9 * n_rows + tuning.UNSETTLED_PRIOR * n_rows / n_knots * np.exp(
-        -ranges.settled[_FILTER_OF] / 10
+        -ranges.settled[_FILTER_OF] / tuning.SETTLING
     )
     parts = [
         (bend.T @ bend, rows * tuning.STRAIGHT_PRIOR * fineness**3 * constant),

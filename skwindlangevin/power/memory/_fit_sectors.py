@@ -79,42 +79,37 @@ def fit_sectors(
     relative = sums / np.where(std > 0, std, 1.0)
     offsets, kept = np.zeros((2, *counts.shape[1:]))
     offsets[:-1], kept[:-1], gains = _shrunk(counts[:, :-1], relative[:, :-1], spacing, step)
-    offset_errors = _offset_errors(
-        offsets, kept, counts.sum(axis=0), tuning.OFFSET_WIDTHS[0] / spacing
-    )
+    offset_errors = _offset_errors(offsets, kept, counts.sum(axis=0), spacing)
     inflation = _variance_inflation(response_errors, gains / np.maximum(count, 1), count)
     counts[:, -1], sums[:, -1] = counts.sum(axis=1), sums.sum(axis=1)
     errors = _standard_errors(counts, sums)
     return SectorOffsets(std * offsets, std * offset_errors, counts.sum(axis=0), errors, inflation)
 
 
-def _smoothed(table: Floats, n_knots: float) -> Floats:
-    return gaussian_filter1d(table, n_knots, axis=-1, mode="constant")
+def _smoothed(table: Floats, spacing: float) -> Floats:
+    return gaussian_filter1d(table, tuning.OFFSET_WIDTH / spacing, axis=-1, mode="constant")
 
 
 def _shrunk(counts: Floats, sums: Floats, spacing: float, step: float) -> tuple[Floats, ...]:
     """The offsets, the share that shrinkage keeps, and the error removed, seen and unseen."""
-    by_segment = np.stack([counts, sums])
-    smoothed = {width: _smoothed(by_segment, width / spacing) for width in tuning.OFFSET_WIDTHS}
+    smoothed = _smoothed(np.stack([counts, sums]), spacing)
     priors = np.array(tuning.OFFSET_PRIORS) / step * spacing / 0.5
 
     def gain(offset: Floats) -> Floats:
         return np.sum(offset * (2 * sums - counts * offset), axis=(0, 1))
 
-    unseen: dict[tuple[float, float], Floats] = {}
-    for width, totals in smoothed.items():
-        count, total = totals.sum(axis=1, keepdims=True) - totals
-        unseen |= {(width, prior): gain(total / (count + prior)) for prior in priors}
-    width, prior = max(unseen, key=lambda choice: unseen[choice].sum())
-    count, total = smoothed[width].sum(axis=1)
+    count, total = smoothed.sum(axis=1, keepdims=True) - smoothed
+    unseen = {prior: gain(total / (count + prior)) for prior in priors}
+    prior = max(unseen, key=lambda choice: unseen[choice].sum())
+    count, total = smoothed.sum(axis=1)
     offset, kept = total / (count + prior), count / (count + prior)
     # Shrinking some sectors more than others must not change the energy at any wind speed.
     weight = np.sum(counts * kept, axis=(0, 1))
     offset -= kept * np.sum(counts * offset, axis=(0, 1)) / np.where(weight > 0, weight, 1.0)
-    return offset, kept, np.array([gain(offset), unseen[width, prior]])
+    return offset, kept, np.array([gain(offset), unseen[prior]])
 
 
-def _offset_errors(offsets: Floats, kept: Floats, counts: Floats, n_knots: float) -> Floats:
+def _offset_errors(offsets: Floats, kept: Floats, counts: Floats, spacing: float) -> Floats:
     """The scatter between sectors, times the share of each offset that shrinkage has removed.
 
     A missing direction is taken as drawn from the training rows. An unseen sector is taken as
@@ -122,7 +117,7 @@ def _offset_errors(offsets: Floats, kept: Floats, counts: Floats, n_knots: float
     """
 
     def scatter(weights: Floats) -> Floats:
-        total, weight = _smoothed(np.sum([weights * offsets**2, weights], axis=1), n_knots)
+        total, weight = _smoothed(np.sum([weights * offsets**2, weights], axis=1), spacing)
         return total / np.maximum(weight, 1e-12)
 
     variances = (1 - kept) * scatter(kept**2) * (1 + 1 / np.maximum(kept.sum(axis=0), 1))

@@ -18,8 +18,6 @@ from ._dynamics import NoiseTables
 
 #: The histograms' bins are even in arcsinh, so they widen towards the tails.
 _N_BINS, _WIDEST = 2048, float(np.arcsinh(tuning.LARGEST_INNOVATION))
-#: Candidates for the variance of the normal part that is taken out; a negative one is added.
-_REMOVED = np.concatenate([-np.geomspace(8, 0.05, 16), [0.0], np.geomspace(0.05, 30, 64)])
 
 
 class InnovationHistograms:
@@ -98,7 +96,7 @@ def _matched(quantiles: Floats, flatness: float, normal: float, slope: float) ->
         return quantiles
     middle = len(SCORES) // 2
     squares = np.square(quantiles - quantiles[middle])
-    kept = np.maximum(squares - _REMOVED[:, None] * SCORES**2, tuning.LEAST_KEPT**2 * squares)
+    kept = np.maximum(squares - tuning.REMOVED[:, None] * SCORES**2, tuning.LEAST_KEPT**2 * squares)
     sides = (kept[:, middle::-1], kept[:, middle:])
     lower, upper = (np.sqrt(np.maximum.accumulate(side, axis=1)) for side in sides)
     candidates = _standardised(np.hstack([-lower[:, :0:-1], upper]))
@@ -117,7 +115,9 @@ def _quantiles(histogram: Floats, effective_count: float) -> Floats:
     reach = -ndtri(min(tuning.RESOLVED_COUNT / effective_count, 0.25))
     resolved = np.clip(SCORES, -reach, reach)
     measured = _standardised(np.interp(ndtr(resolved), below, edges)) + (SCORES - resolved)
-    shrinkage = max(0.01, tuning.NORMAL_PRIOR / (tuning.NORMAL_PRIOR + effective_count))
+    shrinkage = max(
+        tuning.LEAST_NORMAL, tuning.NORMAL_PRIOR / (tuning.NORMAL_PRIOR + effective_count)
+    )
     return _standardised((1 - shrinkage) * measured + shrinkage * SCORES)
 
 

@@ -390,7 +390,7 @@ class MemoryLangevinModel(PowerModel):
         history = History.of(wind, while_running(wind, power))
         densities = [
             log_density(noise.innovations, innovations) - np.log(impact)
-            for _, _, innovations, impact in recover_innovations(history, filters, response, noise)
+            for _, innovations, impact in recover_innovations(history, filters, response, noise)
         ]
         return np.concatenate(densities)
 

@@ -30,8 +30,9 @@ SMOOTHNESS_PRICE, INCREMENT_WEIGHTS = 0.02, 2.0 ** np.arange(-1, 13)
 STRAIGHT_PRIOR, NO_EFFECT_PRIOR = 20.0, 20.0
 #: Candidates for the seconds of data that equal coefficients at neighbouring knots are worth.
 NEIGHBOUR_PRIORS = (20_000.0, 2000.0, 200.0, 20.0)
-#: The share of the rows that "no effect" is worth for a term whose filter never settles.
-UNSETTLED_PRIOR = 1.0
+#: The share of the rows that "no effect" is worth for a term whose filter never settles, and
+#: the time constants of unbroken wind over which that fades.
+UNSETTLED_PRIOR, SETTLING = 1.0, 10.0
 #: Rows too few to show that an interval is quiet, and rows below which the priors are weakened.
 FEW_ROWS, SHORT_RECORD = 100.0, 20_000
 #: The share of the energy by which the clipped response may be off, and the passes to get there.
@@ -42,8 +43,8 @@ LEAST_UNCLIPPED = 0.2
 # The sectors.
 #: Candidates for the seconds of data at which an offset is shrunk by half.
 OFFSET_PRIORS = (np.inf, *(10.0 * 4.0 ** np.arange(9, -1, -1)))
-#: Candidates for the width, in m/s, over which an offset is smoothed.
-OFFSET_WIDTHS = (1.0, 0.25)
+#: The width, in m/s, over which an offset is smoothed.
+OFFSET_WIDTH = 1.0
 #: Seconds over which one sector's offset gives way to the next, so that power never jumps.
 FADE_TIME = 120.0
 #: The most that is added to the variance inflation, as cross-validation extrapolates rare wind.
@@ -60,14 +61,14 @@ POOLING_PRIOR, POOLING_DECAY = 600.0, 0.05
 #: noise, which lets every innovation be recovered from its own row.
 LEAST_STD, LEAST_WHITE = 2e-4, 1e-7
 #: The spectrum is fitted to the increments that the response lacks, and with this weight to the
-#: residual's own.
-RESIDUAL_WEIGHT = 0.1
+#: residual's own, which count as at least this share of the measured ones.
+RESIDUAL_WEIGHT, LEAST_RESIDUAL = 0.1, 0.05
 #: The slowest mode lasts this many seconds, or this many rows if that is shorter.
 LONGEST_TIME, MOST_ROWS = 600.0, 1 << 16
-#: Innovations count in full from this many seconds after a gap, and up to this size.
-SETTLING_TIME, LARGEST_INNOVATION = 60.0, 100.0
-#: The number of normal innovations that are mixed into the measured ones.
-NORMAL_PRIOR = 50
+#: Innovations count up to this size.
+LARGEST_INNOVATION = 100.0
+#: The number of normal innovations that are mixed into the measured ones, and their least share.
+NORMAL_PRIOR, LEAST_NORMAL = 50, 0.01
 #: The shape of the innovations is taken from this many rows at most: 14 days at 1 Hz.
 SHAPE_ROWS = 14 * 86_400
 #: A quantile is measured only where this many innovations lie beyond it.
@@ -76,6 +77,8 @@ RESOLVED_COUNT = 1.0
 #: quantile that is kept, and the relative error of the ramps' flatness that is worth changing the
 #: innovations' own by a factor e.
 TAIL_PRIOR, LEAST_KEPT, TAIL_PRICE = 600.0, 0.2, 0.03
+#: Candidates for the variance of the normal part that is taken out; a negative one is added.
+REMOVED = np.concatenate([-np.geomspace(8, 0.05, 16), [0.0], np.geomspace(0.05, 30, 64)])
 #: An initial power within this many standard deviations of the mean lasts as noise does. The rest
 #: fades, and is dropped after this many time constants.
 PLAUSIBLE_START, FADED = 3.0, 30.0

@@ -1,0 +1,9 @@
+"""The constants of the checks that every fit runs, by judgement unless an origin is given."""
+
+#: The rows that a fit needs, and the fast and the averaged rows that spare it a warning.
+FEWEST_ROWS, FEW_ROWS, FEW_PERIODS = 8, 1000, 100
+#: Power that stays under this share of the rated power is taken to be in another unit.
+LEAST_LOAD = 0.005
+#: Wind is taken as shuffled below this correlation between neighbouring rows. Hourly means have
+#: about 0.9, and 100 shuffled rows reach it once in a thousand times.
+LEAST_CONTINUITY = 0.3
