@@ -15,6 +15,7 @@ from .._core.arrays import Flags, Floats, Integers
 from .._core.quantities import MISSING_CODES, QUANTITIES, TURBULENCE_COLUMNS, WIND_COLUMNS
 from ..farm._frozen import fewest_repeats, repeated, stuck_wind
 from ..farm._thresholds import GOOD_WIND
+from . import _tuning as tuning
 from ._log import ReadLog
 from ._options import COMPONENTS, POWER_COMPANIONS, SIGNALS
 from ._rows import Rows, length, taken, turbine_rows
@@ -28,17 +29,6 @@ IMPOSSIBLE = "impossible value"
 CONFLICTING = "duplicate time stamp with other values"
 FROZEN = "frozen sensor"
 
-# The thresholds of this file were chosen by judgement; docs/reading.md lists the rules.
-#: A cup anemometer that stands still reads its calibration offset, which is below this (m/s).
-_CALM = 1.5
-#: No turbine holds rated power in wind below this (m/s).
-_PARTIAL_LOAD = 8.0
-#: Power (kW) that takes some wind.
-_PRODUCING = 100.0
-#: No turbine's power exceeds its highest times the cube of the wind over this speed (m/s).
-_LOWEST_RATED_WIND = 10.0
-#: The share of good samples (%) below which a lidar's or sodar's mean is not used.
-_LEAST_QUALITY = 80
 _BLOCK = 1 << 16
 _N_SPEEDS = 76
 
@@ -46,7 +36,12 @@ _N_SPEEDS = 76
 _AMBIGUOUS_CODES = np.array([code for code in MISSING_CODES if code < 0 or (code > 9000)])
 
 # Bins of a quarter octave, straight from the exponent and two bits of a single-precision number.
-_SHIFT, _N_BINS, _LEAST_POWER = 21, 1 << 10, 10.0
+_SHIFT, _N_BINS = 21, 1 << 10
+
+
+def share_or_count(limit: tuple[float, int], total: int) -> float:
+    """A share of a total, or a count if that is more."""
+    return max(limit[0] * total, limit[1])
 
 
 def coded_rows(wind: Floats) -> tuple[Integers, Floats]:
@@ -87,11 +82,11 @@ def screened(
 def of_good_quality(signals: Rows, log: ReadLog) -> Rows:
     """The signals without the wind of rows that a lidar or sodar itself rates as poor."""
     quality = signals["wind_quality"]
-    poor, signals = quality < _LEAST_QUALITY, dict(signals)
+    poor, signals = quality < tuning.LEAST_QUALITY, dict(signals)
     for role in signals.keys() & {*WIND_COLUMNS, *TURBULENCE_COLUMNS}:
         lost = signals[role][poor & ~np.isnan(signals[role])]
         if lost.size:
-            log.remove(role, f"quality below {_LEAST_QUALITY} %", lost.size, f"{lost[0]:g}")
+            log.remove(role, f"quality below {tuning.LEAST_QUALITY} %", lost.size, f"{lost[0]:g}")
             signals[role] = np.where(poor, np.nan, signals[role])
     return signals
 
@@ -106,7 +101,7 @@ def power_histogram(power: Floats, wind: Floats | None) -> np.ndarray:
     return counts
 
 
-def power_ceiling(counts: np.ndarray, least: float = _LEAST_POWER) -> float | None:
+def power_ceiling(counts: np.ndarray, least: float = tuning.LEAST_POWER) -> float | None:
     """The highest power, leaving out a few values at over four times all the others.
 
     This bounds spikes, and is no estimate of the rated power. ``None`` if there is too little
@@ -115,9 +110,9 @@ def power_ceiling(counts: np.ndarray, least: float = _LEAST_POWER) -> float | No
     edges = (np.arange(1, _N_BINS - 4, dtype=np.uint32) << _SHIFT).view(np.float32)
     counts = np.where(edges > least, counts[: len(edges)], 0)
     total = counts.sum()
-    if total < 20:
+    if total < tuning.FEWEST_POWERS:
         return None
-    top = int(np.searchsorted(np.cumsum(counts), total - max(0.01 * total, 3)))
+    top = int(np.searchsorted(np.cumsum(counts), total - share_or_count(tuning.SPIKES, total)))
     while (above := np.flatnonzero(counts[top + 1 : top + 9])).size:
         top += int(above[-1]) + 1
     return float(edges[top])
@@ -232,7 +227,7 @@ class CleaningRules:
     @property
     def vane_rows(self) -> int:
         """The same for a direction, which a nacelle can hold for hours."""
-        return max(36, round(6 * HOUR / (self.step or HOUR)))
+        return max(tuning.VANE_ROWS, round(tuning.VANE_HOURS * HOUR / (self.step or HOUR)))
 
     @property
     def reach(self) -> int:
@@ -268,8 +263,7 @@ class CleaningRules:
                 marks = np.zeros(length(rows), dtype=bool)
                 marks[coded] = True
                 for own in turbines:
-                    found = self._out_of_line(rows[role], rows["time"], marks, own)
-                    yield role, SENTINEL, found
+                    yield role, SENTINEL, self._out_of_line(rows[role], rows["time"], marks, own)
         if self.step is not None and "wind_speed" in rows:
             for own in turbines:
                 for role, found in self._frozen(rows, own):
@@ -283,7 +277,7 @@ class CleaningRules:
         for shift in (-2, -1, 1, 2):
             there = _row_numbers(own, np.clip(at + shift, 0, len(coded) - 1))
             close = np.abs(ticks[there] - ticks[here]) <= 2.5 * (self.step or 0)
-            alike = np.abs(values[there] - values[here]) < 0.25 * np.abs(values[here])
+            alike = np.abs(values[there] - values[here]) < tuning.NEAR_A_CODE * np.abs(values[here])
             genuine |= close & alike & (values[there] != values[here])
         return here[~genuine]
 
@@ -291,8 +285,8 @@ class CleaningRules:
         least, wind = self.frozen_rows, rows["wind_speed"]
         near = self._near_repeats(rows, own, "wind_speed", least)
         stuck = stuck_wind(wind[near], least, self._joined(rows, near), self.wind_units)
-        producing = rows["power"][near] > _PRODUCING if "power" in rows else False
-        stuck &= (wind[near] > _CALM) | producing
+        producing = rows["power"][near] > tuning.PRODUCING if "power" in rows else False
+        stuck &= (wind[near] > tuning.CALM) | producing
         for role in rows.keys() & {"wind_speed", *TURBULENCE_COLUMNS}:
             yield role, near[stuck]
         # What stands still together with the wind does so because the logger did.
@@ -300,16 +294,19 @@ class CleaningRules:
             yield role, near[stuck & self._steady(rows, near, role, least)]
         if "power" in rows:
             near = self._near_repeats(rows, own, "power", 2 * least)
-            stuck = self._steady(rows, near, "power", 2 * least, wind[near] < _PARTIAL_LOAD)
+            light = wind[near] < tuning.PARTIAL_LOAD_WIND
+            stuck = self._steady(rows, near, "power", 2 * least, light)
+            power = rows["power"][near]
             if top := self.power_ceiling:
                 # A turbine holds a cap only while the wind can give that much.
-                power, most = rows["power"][near], top * (wind[near] / _LOWEST_RATED_WIND) ** 3
-                too_much = (power > most) & (power < 0.8 * top)
+                most = top * (wind[near] / tuning.LOWEST_RATED_WIND) ** 3
+                too_much = (power > most) & (power < tuning.HIGHEST_CAP * top)
                 stuck |= self._steady(rows, near, "power", 2 * least, too_much, share=0)
-            yield "power", near[stuck][_is_arbitrary(rows["power"][near[stuck]])]
+            yield "power", near[stuck & _is_arbitrary(power)]
         if "wind_direction" in rows:
             near = self._near_repeats(rows, own, "wind_direction", self.vane_rows)
-            stuck = self._steady(rows, near, "wind_direction", self.vane_rows, wind[near] > 4)
+            windy = wind[near] > tuning.YAWING_WIND
+            stuck = self._steady(rows, near, "wind_direction", self.vane_rows, windy)
             yield "wind_direction", near[stuck]
 
     def _near_repeats(self, rows: Rows, own: Any, role: str, count: int) -> Integers:
@@ -345,12 +342,12 @@ class CleaningRules:
 
 def _is_arbitrary(power: Floats) -> Flags:
     """Neither idle nor a round set point."""
-    return (power > _PRODUCING) & (power % 5 != 0)
+    return (power > tuning.PRODUCING) & (power % tuning.ROUND_POWER != 0)
 
 
 def _suspects(values: Floats, top: float | None) -> tuple[Integers, Integers]:
     """The rows that hold a code, and those far outside the power of the plant."""
-    low, high = (-np.inf, np.inf) if top is None else (-0.5 * top, 2 * top)
+    low, high = (-np.inf, np.inf) if top is None else (top * load for load in tuning.POSSIBLE_LOADS)
     coded, beyond = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
     for first in range(0, len(values), _BLOCK):
         block = values[first : first + _BLOCK]

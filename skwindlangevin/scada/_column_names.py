@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+from . import _tuning as tuning
 from ._vocabulary import (
     ENERGY,
     GLUED_UNITS,
@@ -305,5 +306,6 @@ def _height(words: list[str]) -> float:
     numbers = [(i, float(word)) for i, word in enumerate(words) if word[0] in "0123456789"]
     in_metres = [number for i, number in numbers if words[i + 1 : i + 2] == ["m"]]
     in_metres += [round(0.3048 * n, 1) for i, n in numbers if words[i + 1 : i + 2] == ["feet"]]
-    bare = [n for i, n in numbers if 10 <= n <= 300 and words[i - 1 : i] != ["channel"]]
+    bare = [n for i, n in numbers if words[i - 1 : i] != ["channel"]]
+    bare = [number for number in bare if tuning.LOWEST_HEIGHT <= number <= tuning.HIGHEST_HEIGHT]
     return (in_metres or bare or [0.0])[0]

@@ -18,11 +18,11 @@ import pyarrow as pa
 from .._core.arrays import Floats
 from .._core.periods import runs_of
 from ..exceptions import FileError, ParameterError
+from . import _tuning as tuning
 from ._files import Source, find_sources, sheets_of
 from ._header._layout import SEPARATORS, detect_encoding, split, split_names
 from ._header._tables import TEXT, to_floats
 from ._log import errors_about_file
-from ._options import MAX_SMALL_TABLE
 from ._units import decimal_votes, voted_mark
 
 #: A cell with a unit, as in "20 %", is no such number, since its unit would be lost.
@@ -61,9 +61,9 @@ def _content(source: Source) -> bytes:
         table = pd.read_parquet(source.whole()).head(10_000)
         return table.reset_index().to_csv(index=False).encode()
     with source.open() as stream:
-        content = stream.read(MAX_SMALL_TABLE + 1)
-    if len(content) > MAX_SMALL_TABLE:
-        cause = f"it has more than {MAX_SMALL_TABLE >> 20} MB, far more than such a table."
+        content = stream.read(tuning.MAX_SMALL_TABLE + 1)
+    if len(content) > tuning.MAX_SMALL_TABLE:
+        cause = f"it has more than {tuning.MAX_SMALL_TABLE >> 20} MB, far more than such a table."
         raise FileError(cause, "Check the order of the files.")
     return content
 

@@ -22,28 +22,6 @@ LABELS = ("turbine", "status")
 #: The wind towards the east and the north, which become its speed and direction.
 COMPONENTS = ("wind_u", "wind_v")
 
-# Limits on input, far above real use, that keep a broken file from exhausting memory.
-#: Bytes in one line of text.
-MAX_LINE = 1 << 20
-#: Lines above the header.
-MAX_PREAMBLE = 2_000
-MAX_COLUMNS = 20_000
-#: Distinct turbine names, or distinct values of the status.
-MAX_LABELS = 30_000
-#: Files in one folder or archive.
-MAX_FILES = 100_000
-#: Cells of a worksheet, counting the empty ones before its last.
-MAX_CELLS = 50_000_000
-#: Empty cells of a workbook that lie before a stray one.
-MAX_EMPTY_CELLS = 20_000_000
-#: Characters in a turbine's name, a status or any other text that is read from Parquet.
-MAX_TEXT = 1_000
-#: Bytes of a workbook or Parquet file that has to be unpacked into memory.
-MAX_UNPACKED_IN_MEMORY = 2 << 30
-#: Bytes of a power curve or layout, which take a few thousand.
-MAX_SMALL_TABLE = 8 << 20
-FIRST_YEAR, LAST_YEAR = 1900, 2199
-
 
 @dataclass(frozen=True)
 class Options:

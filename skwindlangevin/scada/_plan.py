@@ -16,6 +16,7 @@ from .._core.arrays import Floats, Integers
 from .._core.quantities import WIND_COLUMNS
 from ..exceptions import FileError
 from ..farm._thresholds import GOOD_WIND
+from . import _tuning as tuning
 from ._cleaning import coded_rows, of_good_quality, screened
 from ._column_names import TURBINE_LABEL, parse_column_name
 from ._columns._choice import choose_columns, column_named, wind_column
@@ -346,7 +347,7 @@ def _compare_power(plans: list[FilePlan], log: ReadLog) -> None:
         power = head["power"][(head["wind_speed"] > GOOD_WIND) & (head["power"] > 0)]
         if len(power) >= 10:
             levels.append((float(np.median(power)), plan.table.source.name))
-    if levels and max(levels)[0] > 150 * min(levels)[0]:
+    if levels and max(levels)[0] > tuning.UNLIKE_FILES * min(levels)[0]:
         (low, small), (high, large) = min(levels), max(levels)
         log.alert(
             f"The power in good wind is about {low:,.3g} in {small} and {high:,.0f} in {large}.",
@@ -433,8 +434,9 @@ def _simultaneous(plans: list[FilePlan]) -> list[tuple[int, int]]:
         role = "power" if "power" in first and "power" in second else "wind_speed"
         if role not in first or role not in second:
             continue
-        differs = np.abs(first[role][a] - second[role][b]) > 1e-3 * np.abs(first[role][a])
-        if differs.sum() > 0.25 * min(len(first["time"]), len(second["time"])):
+        one, other = first[role][a], second[role][b]
+        differs = np.abs(one - other) > tuning.DIFFERENCE * np.abs(one)
+        if differs.sum() > tuning.DIFFERING_ROWS * min(len(first["time"]), len(second["time"])):
             pairs.append((i, j))
     return pairs
 

@@ -15,10 +15,9 @@ from .._core.errors import collect_warnings, errors_about, warn
 from .._core.parameters import check_choice, check_positive
 from .._core.power_curves import POWER_UNITS, as_curve, curve_points, in_kilowatts
 from ..exceptions import AssumptionWarning, DataWarning, FileError, ParameterError
+from . import _tuning as tuning
 from ._numbers import Numbers, cells_of, contents_of, numbers_in
 
-#: A longer table is a record of measurements: steps of 0.02 m/s would give fewer.
-_MOST_POINTS = 2001
 _TIME = re.compile(r"^\W*(date|time)")
 _SPEED = re.compile(r"speed|m/s|geschw|vitesse|velocidad|^(ws|v|u|wind)(?![a-z])")
 _POWER = re.compile(r"power|leistung|puissance|potencia|output|(?<![a-z])([km]?w|p)(?![a-z])")
@@ -130,7 +129,7 @@ def _wasp_curve(content: bytes, air_density: float) -> tuple[Floats, Floats, dic
 
 def _nearest_density(densities: list[float], wanted: float) -> int:
     best = int(np.argmin(np.abs(np.subtract(densities, wanted))))
-    if abs(densities[best] - wanted) > 0.005:
+    if abs(densities[best] - wanted) > tuning.SAME_DENSITY:
         cause = f"The power curve is for air of {densities[best]:g} kg/m³, not {wanted:g}."
         remedy = "Give that as <parameter> of the farm."
         warn(AssumptionWarning(cause, remedy, parameter="curve_density"))
@@ -157,7 +156,8 @@ def _tabled_curve(
         )
     tables.sort(key=lambda table: not _power_columns(table, column))
     table = tables[0]
-    if len(table.values) > _MOST_POINTS or any(_TIME.search(name.lower()) for name in table.names):
+    is_timed = any(_TIME.search(name.lower()) for name in table.names)
+    if is_timed or len(table.values) > tuning.MAX_POINTS:
         cause = "this is a record over time, not a power curve or a model."
         raise FileError(cause, "Give the model or the curve first, and then the wind.")
     if len(tables) > 1 and _power_columns(tables[1], column):
@@ -201,7 +201,8 @@ def _power_column(table: Numbers, column: str | None, air_density: float) -> int
     others = [k for k in _other_columns(table) if not _NOT_POWER.search(table.names[k].lower())]
     found, names = _power_columns(table, column), [name.replace(",", ".") for name in table.names]
     densities = {k: float(m[1]) for k in others if (m := _DENSITY.search(names[k]))}
-    densities = {k: value for k, value in densities.items() if 0.8 <= value <= 1.4}
+    thin, dense = tuning.DENSITIES
+    densities = {k: value for k, value in densities.items() if thin <= value <= dense}
     if column is None and len(densities) > 1:
         return list(densities)[_nearest_density(list(densities.values()), air_density)]
     if column is None and not found:
@@ -226,12 +227,13 @@ def _stated_unit(name: str) -> str | None:
 
 
 def _converted(power: Floats, unit: str | None, rated_power: float | None) -> Floats:
-    if unit is None and (0.95 <= power.max() <= 1.05 or (rated_power and power.max() == 100)):
-        unit = "pu" if power.max() < 100 else "%"
+    peak, near = power.max(), tuning.PER_UNIT
+    if unit is None and (1 - near <= peak <= 1 + near or (rated_power and peak == 100)):
+        unit = "pu" if peak < 100 else "%"
     if unit in _SHARES:
         if rated_power is None:
             raise ParameterError(
-                f"the power curve peaks at {power.max():g}, so it is per unit of rated power.",
+                f"the power curve peaks at {peak:g}, so it is per unit of rated power.",
                 "Give <parameter> in kW, or the unit.",
                 parameter="rated_power",
             )

@@ -17,12 +17,14 @@ from .._core.arrays import Integers
 from .._core.errors import warn
 from .._core.words import duration, listed
 from ..exceptions import FileError, SkwindlangevinWarning
+from . import _tuning as tuning
 from ._cleaning import (
     CONFLICTING,
     FROZEN,
     CleaningRules,
     RecordStats,
     power_ceiling,
+    share_or_count,
     without_duplicates,
 )
 from ._files import find_sources
@@ -42,11 +44,6 @@ from ._time._dates import DAY, HOUR, NAT, SECOND
 from ._time._stamps import localizer_for, stamped_at_end
 from ._vocabulary import ENERGY, UNITS
 
-#: The step and the grid of the clock are taken from this many rows at the start.
-HEAD_ROWS = 50_000
-#: In m/s, by judgement: every turbine is at half load below the one, and no site has a month's mean
-#: above the other.
-_LATEST_HALF_LOAD, _HIGHEST_MEAN_WIND = 14.0, 17.0
 #: The resolution that this version of pandas gives time stamps by default.
 _UNIT = pd.date_range("2000-01-01", periods=1).unit
 _TOTAL = re.compile(r"(?i)(grand )?total|sum|summe|gesamt|all|(wind ?)?(farm|park)|site|plant")
@@ -147,7 +144,7 @@ class Reader:
         """Settle the clock from the first rows, once all rows are counted."""
         if not length(head) or self.log.count("rows", NO_STAMP)[0] > max(self.stats.n_rows, 6):
             raise _unreadable(self.log).about(self.name)
-        head = taken(head, slice(HEAD_ROWS))
+        head = taken(head, slice(tuning.HEAD_ROWS))
         self.sampling = find_sampling_grid(
             head["time"], head.get("turbine"), self.options.dt, self.log
         )
@@ -209,7 +206,7 @@ class Reader:
     def _check(self, ticks: Integers) -> None:
         """Refuse a record that cleaning would turn into something else."""
         n_rows = self.stats.n_rows
-        if self._n_merged > max(0.02 * n_rows, 2):
+        if self._n_merged > share_or_count(tuning.MERGED_ROWS, n_rows):
             assert self.sampling.step is not None
             raise FileError(
                 f"{self.name}: {self._n_merged:,} rows are closer together than the step of "
@@ -219,7 +216,7 @@ class Reader:
                 parameter="dt",
             )
         count, example = self.log.count("rows", CONFLICTING)
-        if count > max(0.3 * n_rows, 6):
+        if count > share_or_count(tuning.CONFLICTING_ROWS, n_rows):
             cause = f"{count:,} of {n_rows:,} rows repeat a time stamp with other values, first at "
             cause += f"{example}."
             remedy = "Name the turbine column with <setting>, or each turbine in its file's name."
@@ -283,13 +280,12 @@ class Reader:
                 late.alert(cause, "If the clocks changed, set <parameter>.", parameter="timezone")
         top = power_ceiling(self.stats.power, least=0)
         lowest, highest = self.stats.extremes.get("power", (0, 0))
-        # A peak under 15 kW, or above 40 MW for a turbine or 1 GW for a farm, is unlikely.
-        most = 40_000 if self.labels["turbine"].codes else 1e6
-        if top and not 15 <= top <= most and any(p.assumes_unit("power") for p in self.plans):
-            unit = "MW" if top < 15 else "W"
+        most = tuning.LARGEST_TURBINE if self.labels["turbine"].codes else tuning.LARGEST_FARM
+        is_odd = top is not None and not tuning.SMALLEST_PEAK <= top <= most
+        if top and is_odd and any(plan.assumes_unit("power") for plan in self.plans):
+            unit, digits = ("W", ",.0f") if top > most else ("MW", ".2g")
             late.assume(
-                f"The power reaches about {top:{'.2g' if top < 15 else ',.0f'}} and names no unit, "
-                "so it was taken as kW.",
+                f"The power reaches about {top:{digits}} and names no unit, so it was taken as kW.",
                 f"If it is in {unit}, set <setting>.",
                 parameter="units",
                 value={"power": unit},
@@ -306,9 +302,9 @@ class Reader:
         if any(plan.assumes_unit("wind_speed") for plan in self.plans):
             half = speeds[np.argmax(power > 0.5 * power.max())] if len(speeds) > 5 else 0
             days = (self._span[1] - self._span[0]).days if self._span else 0
-            if half > _LATEST_HALF_LOAD:
+            if half > tuning.LATEST_HALF_LOAD:
                 cause = f"the power reaches half of its highest only at {half:.0f}"
-            elif days >= 30 and self.stats.mean_wind() > _HIGHEST_MEAN_WIND:
+            elif days >= 30 and self.stats.mean_wind() > tuning.HIGHEST_MEAN_WIND:
                 cause = f"its mean is {self.stats.mean_wind():.0f}"
         if cause:
             log.assume(
@@ -318,8 +314,9 @@ class Reader:
                 value={"wind_speed": "km/h"},
             )
             return
-        light, fresh = power[(speeds > 3) & (speeds < 6)], power[(speeds > 8) & (speeds < 13)]
-        if len(light) and len(fresh) and fresh.max() < 1.2 * light.min():
+        ranges = (tuning.LIGHT_WIND, tuning.FRESH_WIND)
+        light, fresh = (power[(speeds > low) & (speeds < high)] for low, high in ranges)
+        if len(light) and len(fresh) and fresh.max() < tuning.LEAST_RISE * light.min():
             log.alert(
                 f"The power {names.get('power')!r} does not rise with the wind.",
                 "Check that both are of one plant and one clock, or choose with <parameter>.",
@@ -342,7 +339,7 @@ class Reader:
         n_rows = 0
         for rows, in_utc in _in_threads(convert, plan.table.pieces(plan.types, plan.decimal, log)):
             n_lost = sum(entry["count"] for entry in log.removed() if entry["column"] == "rows")
-            if n_lost > max(100_000, self.stats.n_rows):
+            if n_lost > max(tuning.MAX_LOST_ROWS, self.stats.n_rows):
                 raise _unreadable(log)
             if not length(rows):
                 continue
@@ -381,7 +378,7 @@ class Reader:
 def _batches(pieces: Iterable[Rows], chunk_rows: int) -> Iterator[tuple[Rows, bool]]:
     """Rows in batches, the first long enough to show the step, and whether it is the last."""
     parts: list[Rows] = []
-    wanted = max(chunk_rows, HEAD_ROWS)
+    wanted = max(chunk_rows, tuning.HEAD_ROWS)
     for piece in pieces:
         if sum(map(length, parts)) >= wanted:
             yield joined(parts), False

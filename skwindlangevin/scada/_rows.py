@@ -12,8 +12,8 @@ import pyarrow as pa
 from .._core.arrays import Integers
 from ..exceptions import FileError
 from ..farm._rows import rows_of_each
+from . import _tuning as tuning
 from ._header._tables import TEXT
-from ._options import MAX_LABELS, MAX_TEXT
 from ._vocabulary import MISSING_WORDS
 
 #: "time" is in microseconds; "turbine" and "status" are codes, -1 where missing.
@@ -68,9 +68,9 @@ class Labels:
 
     def code(self, value: Any) -> int:
         """The number of a value, or -1 for an empty one."""
-        if isinstance(value, str) and len(value) > MAX_TEXT:
+        if isinstance(value, str) and len(value) > tuning.MAX_TEXT:
             raise FileError(
-                f"a value of its {self.role} is longer than the limit of {MAX_TEXT:,} characters.",
+                f"its {self.role} is longer than the limit of {tuning.MAX_TEXT:,} characters.",
                 "Correct it, or leave the column out with <setting>.",
                 parameter="columns",
                 value={self.role: None},
@@ -79,9 +79,9 @@ class Labels:
         if self.role == "status" or isinstance(value, float):
             text = "" if text.lower() in MISSING_WORDS else re.sub(r"^(-?\d+)[.,]0*$", r"\1", text)
         with self._lock:
-            if len(self.codes) > MAX_LABELS:
+            if len(self.codes) > tuning.MAX_LABELS:
                 raise FileError(
-                    f"its {self.role} has more than {MAX_LABELS:,} different values.",
+                    f"its {self.role} has more than {tuning.MAX_LABELS:,} different values.",
                     "Name the right column with <parameter>, or leave it out with <setting>.",
                     parameter="columns",
                     value={self.role: None},

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from .._core.arrays import Floats
 from .._core.quantities import AIR_COLUMNS, MISSING_CODES, QUANTITIES
 from ..exceptions import FileError
+from . import _tuning as tuning
 from ._column_names import parse_column_name
 from ._columns._choice import meter_error
 from ._columns._evidence import Evidence, Roles
@@ -41,11 +42,6 @@ from ._vocabulary import (
     words_of,
 )
 
-# The two thresholds were chosen by judgement.
-#: A median wind speed above this (m/s) is a rare storm, and more likely another unit.
-_STORM = 22.0
-#: Air that is often warmer than this is not in °C.
-_HOTTEST = 50.0
 _PREAMBLE_LINES = 100
 _TOLD_BY_SIZE = {
     "air_temperature": ("°C", "K"),
@@ -254,12 +250,13 @@ def _evident_unit(
         log.assume(f"{header!r} {cause}.", remedy, parameter="units", value={role: unit})
 
     if role == "turbulence_intensity":
-        if stated == ("%", 1) and typical < 0.6:
+        if stated == ("%", 1) and typical < tuning.FRACTION_INTENSITY:
             # A spreadsheet shows 0.12 as 12 %.
             doubt(f"says % but is about {typical:.2f}, so it was taken as a fraction", "%")
             return "fraction", 1.0
-        return ("%", 1.0) if stated is None and 2 < typical < 100 else stated
-    if role == "air_temperature" and _HOTTEST < np.quantile(numbers, 0.9) < 125:
+        return ("%", 1.0) if stated is None and tuning.PERCENT_INTENSITY < typical < 100 else stated
+    cool, hot = tuning.FAHRENHEIT
+    if role == "air_temperature" and cool < np.quantile(numbers, 0.9) < hot:
         doubt(f"names no unit and reaches {highest:.0f}, so it was taken as °F", "°C")
         return "°F", 1.0
     _, least, most = QUANTITIES.get(role, ("", 0, 0))
@@ -267,9 +264,9 @@ def _evident_unit(
         factor, offset = UNITS[role][unit]
         if least <= typical * scale * factor + offset <= most:
             return unit, scale
-    if role == "wind_speed" and typical > _STORM:
+    if role == "wind_speed" and typical > tuning.STORM:
         doubt(f"names no unit and begins at about {typical:.0f}, which in m/s is a storm", "km/h")
-    if role == "wind_direction" and len(numbers) >= 30:
+    if role == "wind_direction" and len(numbers) >= tuning.ENOUGH_VALUES:
         if highest <= 2 * np.pi + 0.01 and np.any(numbers % 1):
             doubt("names no unit and stays below 2π, and was taken as degrees", "rad")
         elif highest <= 36 and np.ptp(numbers) > 18 and not np.any(numbers % 1):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from skwindlangevin import aggregate_farm, read_scada
-from skwindlangevin.scada import _chunks, _reader, is_large, read_farm_chunks
+from skwindlangevin.scada import _chunks, _reader, _tuning, is_large, read_farm_chunks
 from skwindlangevin.scada._header import _layout, _tables
 from skwindlangevin.scada._options import Options
 from tests.scada.exports import assert_same, truth, write
@@ -16,7 +16,7 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(_chunks, "SMALL_FILE", 0)
     monkeypatch.setattr(_layout, "BLOCK_BYTES", 3000)
     monkeypatch.setattr(_tables, "_BATCH_VALUES", 300)
-    monkeypatch.setattr(_reader, "HEAD_ROWS", 200)
+    monkeypatch.setattr(_tuning, "HEAD_ROWS", 200)
 
 
 def dirty(seed):

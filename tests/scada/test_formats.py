@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from skwindlangevin import read_scada
 from skwindlangevin.datasets import make_wind_farm
-from skwindlangevin.scada import _options
+from skwindlangevin.scada import _tuning
 from skwindlangevin.scada._files import _sources
 from skwindlangevin.scada._header import _layout, _tables
 from tests.scada.exports import assert_same, removed, truth, write
@@ -194,7 +194,7 @@ def test_dirt_between_the_rows(tmp_path, monkeypatch, block):
         (b"PAR1 and no more", "damaged"),
         (b"PK\x03\x04 and no more", "damaged"),
         (b"\xd0\xcf\x11\xe0 and no more", "damaged"),
-        (b"time,wind_speed\n" + b"1" * (_options.MAX_LINE + 1), "line is longer"),
+        (b"time,wind_speed\n" + b"1" * (_tuning.MAX_LINE + 1), "line is longer"),
         (b"a," * 30_000 + b"\n" + b"1," * 30_000, "columns, past the limit"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

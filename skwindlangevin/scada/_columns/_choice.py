@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core.quantities import AIR_COLUMNS, TURBULENCE_COLUMNS, WIND_COLUMNS
 from ...exceptions import FileError
+from .. import _tuning as tuning
 from .._column_names import TURBINE_LABEL, ColumnName
 from .._header._tables import TEXT, FileTable
 from .._log import NoDataError, ReadLog, quoted, shortened
@@ -17,8 +18,6 @@ from ._heights import Names, component_pairs, heights_of, in_metres, matching_he
 from ._wide import PLACEHOLDER, by_pattern, by_turbine, turbine_labels
 
 _PREFERENCE = ", preferring the turbine's own sensor and then the highest"
-#: The candidates for a role whose values are looked at, and the columns of unknown name.
-_MOST_CANDIDATES, _MOST_UNKNOWN = 12, 60
 _ITS_UNIT = " Give its unit unless that is kW; if it is in per cent, '20 kW' is 1 % of 2 MW."
 _ABOUT_QUALITY = {"other", "quality", "wind", "speed", "power", "m", "asset", "code", "name"}
 
@@ -113,7 +112,7 @@ class _Chooser:
             candidates = self._candidates(role, free, pairs, chosen)
             verdicts = {
                 column: self._verdict(role, column, name, pairs, chosen)
-                for column, name in list(candidates.items())[:_MOST_CANDIDATES]
+                for column, name in list(candidates.items())[: tuning.MOST_CANDIDATES]
             }
             best = _best(candidates, verdicts)
             self._tell_failures(role, best, candidates, verdicts)
@@ -274,9 +273,8 @@ class _Chooser:
             self._tell_rivals(role, best, others, candidates)
         elif role == "power" and name.unknown:
             remedy = "If it is not, set <parameter>."
-            self.log.assume(
-                f"{header!r} was taken as the active power.", remedy, parameter="columns"
-            )
+            cause = f"{header!r} was taken as the active power."
+            self.log.assume(cause, remedy, parameter="columns")
         if role == "wind_direction" and name.grade == 1:
             self.log.note(f"There is no wind direction, so the nacelle's ({header!r}) stands in.")
 
@@ -302,7 +300,7 @@ class _Chooser:
         has_wind = any(wind_column(group) is not None for group in groups)
         has_power = any("power" in group for group in groups)
         self._refuse_failed(has_wind, has_power)
-        unknown = [c for c, name in left.items() if name.is_unknown][:_MOST_UNKNOWN]
+        unknown = [c for c, name in left.items() if name.is_unknown][: tuning.MOST_UNKNOWN]
         if not has_wind and "wind_speed" in roles:
             speeds = (c for c in unknown if not has_power or _is_nameless(left[c]))
             alone = " To read the power alone, leave wind_speed out there." if has_power else ""

@@ -1,7 +1,7 @@
 """Whether the first values of a column bear out the role that its name proposes.
 
 The first rows may be a calm, a stop or a minute of a fast record. So a check speaks against a
-column only where no such stretch explains its values. The thresholds were chosen by judgement.
+column only where no such stretch explains its values.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from ..._core.arrays import Floats, Integers
 from ..._core.quantities import MISSING_CODES, QUANTITIES
+from .. import _tuning as tuning
 from .._column_names import ColumnName
 from .._header._annotations import is_unit
 from .._header._tables import TEXT, FileTable, from_compass, is_text, to_floats
@@ -22,12 +23,6 @@ from .._vocabulary import ENERGY, MISSING_WORDS, UNIT_COLUMN, UNITS, given_unit,
 
 #: Column numbers by role.
 Roles = dict[str, int]
-
-#: Fewer values show no distribution.
-_ENOUGH = 30
-#: The wind speeds (m/s) over which the power of any turbine rises.
-_RISING = (3.0, 12.0)
-_FASTEST = QUANTITIES["wind_speed"].highest
 
 
 class Fit(IntEnum):
@@ -92,7 +87,7 @@ class Evidence:
         if role == "wind_speed":
             return _speed(values * self._factor(role, name))
         if role in COMPONENTS:
-            return _within(np.abs(values) * self._factor("wind_speed", name), _FASTEST, "m/s")
+            return _within(np.abs(values) * self._factor("wind_speed", name), "wind_speed")
         return _UNTESTED
 
     def numbers(self, column: int, *, small: bool = False) -> Floats:
@@ -126,24 +121,26 @@ class Evidence:
         speeds = self.numbers(column, small=True)
         if {"code", "name", "duration"} & set(self.table.name_of(column).words):
             return False
-        return bool(np.mean((speeds > 1) & (speeds < 30)) > 0.8) and not _only_grows(speeds, 20)
+        low, high = tuning.USUAL_WIND
+        is_usual = np.mean((speeds > low) & (speeds < high)) > tuning.USUAL_SHARE
+        return bool(is_usual) and not _only_grows(speeds, tuning.METER_STEPS)
 
     def is_measured(self, column: int) -> bool:
         """Whether a column rises and falls through many values, and is no code or duration."""
         if {"code", "name", "duration", "downtime"} & set(self.table.name_of(column).words):
             return False
         values = _finite(self.numbers(column))
-        is_varied = len(np.unique(values)) > max(min(len(values) / 4, 20), 2)
-        return is_varied and not _only_grows(values, 2)
+        many = min(tuning.DISTINCT_SHARE * len(values), tuning.DISTINCT_VALUES)
+        return len(np.unique(values)) > max(many, 2) and not _only_grows(values, 2)
 
     def unlike_their_peers(self, groups: Mapping[str, Roles]) -> str | None:
         """Say how the supposed turbines of a wide table differ by more than turbines do."""
-        for role, factor in (("wind_speed", 3), ("power", 100)):
+        for role, factor in (("wind_speed", tuning.UNLIKE_WIND), ("power", tuning.UNLIKE_POWER)):
             levels = []
             for label, column in ((k, group[role]) for k, group in groups.items() if role in group):
                 values = self.numbers(column, small=role != "power")
                 values = values[values > 0] * self._factor(role, self.table.name_of(column))
-                if len(values) >= _ENOUGH and np.ptp(values) > 0:
+                if len(values) >= tuning.ENOUGH_VALUES and np.ptp(values) > 0:
                     levels.append((float(np.quantile(values, 0.9)), label))
             if levels and max(levels)[0] > factor * min(levels)[0]:
                 (low, small), (high, large) = min(levels), max(levels)
@@ -165,28 +162,29 @@ class Evidence:
         parts = [self.numbers(column, small=True) for column in columns]
         wind = parts[0] if "wind_speed" in chosen else np.hypot(*parts)
         wind = wind * self._factor("wind_speed", self.table.name_of(columns[0]))
-        rising = (wind > _RISING[0]) & (wind < _RISING[1]) & (values > 0)
+        rising = (wind > tuning.RISING_WIND[0]) & (wind < tuning.RISING_WIND[1]) & (values > 0)
         return wind[rising], values[rising]
 
     def _power(self, column: int, name: ColumnName, chosen: Roles) -> Judgement:
         values = self.numbers(column)
         unit = (self._options.units or {}).get("power") or name.unit_as("power")
-        # A ramp of power also grows for a while, so a name that says power needs a longer run.
         is_energy = unit in ENERGY or {"energy", "output"} & set(name.words)
-        if (is_energy or unit is None) and self.is_meter(column, 20 if is_energy else 200):
+        least = tuning.METER_STEPS if is_energy else tuning.POWER_METER_STEPS
+        if (is_energy or unit is None) and self.is_meter(column, least):
             return METER
         wind, power = self._while_producing(values, chosen)
         if name.is_symbol and unit is None and len(power) > 2 and _is_pressure(_finite(values)):
             return BAROMETER
-        if len(wind) < _ENOUGH or np.subtract(*np.quantile(wind, [0.9, 0.1])) < 3:
+        is_enough = len(wind) >= tuning.ENOUGH_VALUES
+        if not is_enough or np.ptp(np.quantile(wind, [0.1, 0.9])) < tuning.LEAST_SPAN:
             return _UNTESTED
         correlation = _rank_correlation(wind, power)
-        if correlation < 0.2:
+        if correlation < tuning.DOUBTFUL_CORRELATION:
             return Judgement(Fit.DOUBTFUL, "does not rise with the wind")
-        fit = Fit.GOOD if correlation > 0.6 else Fit.POSSIBLE
+        fit = Fit.GOOD if correlation > tuning.GOOD_CORRELATION else Fit.POSSIBLE
         return Judgement(fit, f"rises with the wind (rank correlation {correlation:.2f})")
 
-    def is_meter(self, column: int, least: int = 20) -> bool:
+    def is_meter(self, column: int, least: int = tuning.METER_STEPS) -> bool:
         """Whether a column only grows, if need be in the rows of the first of several turbines."""
         values = self.numbers(column)
         if self._repeats:
@@ -216,7 +214,7 @@ class Evidence:
         codes = self._codes(column)
         n_values = codes.max() + 1
         left = len(codes) - len(np.unique(self._stamps * n_values + codes))
-        return bool(left <= 0.1 * self._repeats and 2 * n_values <= len(codes))
+        return bool(left <= tuning.REPEATS_LEFT * self._repeats and 2 * n_values <= len(codes))
 
     def _codes(self, column: int) -> Integers:
         text = self.table.sample(column).cast(TEXT).fill_null("")
@@ -243,7 +241,7 @@ class Evidence:
         if not self.time:
             return 0
         count = len(self._stamps) - int(self._stamps.max()) - 1
-        return count if count > 0.3 * len(self._stamps) else 0
+        return count if count > tuning.REPEATED_STAMPS * len(self._stamps) else 0
 
 
 def _finite(values: Floats) -> Floats:
@@ -255,19 +253,20 @@ def _often(values: Floats, which: np.ndarray, share: float) -> bool:
     return bool(np.mean(which) > share and len(np.unique(values[which])) > 2)
 
 
-def _within(values: Floats, highest: float, unit: str) -> Judgement:
-    if _often(values, values > highest, 0.3):
+def _within(values: Floats, role: str) -> Judgement:
+    unit, _, highest = QUANTITIES[role]
+    if _often(values, values > highest, tuning.OFTEN_BEYOND):
         return Judgement(Fit.IMPOSSIBLE, f"would reach {np.max(values):,.0f} {unit}")
     return _UNTESTED
 
 
 def _speed(speeds: Floats) -> Judgement:
-    if _often(speeds, speeds < -0.5, 0.1):
+    if _often(speeds, speeds < tuning.NEGATIVE_WIND, tuning.OFTEN_NEGATIVE):
         return Judgement(Fit.IMPOSSIBLE, "is often negative, like one component of the wind")
-    if (verdict := _within(speeds, _FASTEST, "m/s")).fit == Fit.IMPOSSIBLE:
+    if (verdict := _within(speeds, "wind_speed")).fit == Fit.IMPOSSIBLE:
         return verdict
     low, high = np.min(speeds), np.max(speeds)
-    if len(speeds) >= _ENOUGH:
+    if len(speeds) >= tuning.ENOUGH_VALUES:
         if low == high:
             return _EMPTY
         if np.all((speeds == low) | (speeds == high)) or _only_grows(speeds, len(speeds) - 1):
@@ -276,15 +275,16 @@ def _speed(speeds: Floats) -> Judgement:
 
 
 def _direction(angles: Floats, name: ColumnName) -> Judgement:
-    if (verdict := _within(np.abs(angles), 720, "degrees")).fit == Fit.IMPOSSIBLE:
+    if (verdict := _within(np.abs(angles), "wind_direction")).fit == Fit.IMPOSSIBLE:
         return verdict
     angles = angles[np.abs(angles) <= 360]
-    if len(angles) < _ENOUGH:
+    if len(angles) < tuning.ENOUGH_VALUES:
         return _UNTESTED
     # Many vendors call the vane's angle to the nacelle "wind direction".
     on_nacelle = name.grade == 3 and not {"absolute", "m", "mast"} & set(name.words)
-    both_sides = min(np.mean(angles < 0), np.mean(angles > 0)) > 0.15
-    if on_nacelle and name.unit != "rad" and both_sides and np.mean(np.abs(angles) < 30) >= 0.8:
+    both_sides = min(np.mean(angles < 0), np.mean(angles > 0)) > tuning.VANE_SIDE
+    near_zero = np.mean(np.abs(angles) < tuning.VANE_ANGLE) >= tuning.VANE_SHARE
+    if on_nacelle and name.unit != "rad" and both_sides and near_zero:
         return VANE
     n_sectors = len(np.unique(angles % 360 // 30))
     if n_sectors == 1:
@@ -295,21 +295,24 @@ def _direction(angles: Floats, name: ColumnName) -> Judgement:
 def _is_pressure(values: Floats) -> bool:
     """Within a few per cent of a pressure at the ground, in any decimal multiple of pascals."""
     low, high = np.min(values), np.max(values)
-    if low <= 0 or high > 1.08 * low:
+    if low <= 0 or high > tuning.PRESSURE_RATIO * low:
         return False
-    return bool(780 < low / 10 ** np.round(np.log10(low / 1000)) < 1080)
+    hectopascals = low / 10 ** np.round(np.log10(low / 1000))
+    return bool(tuning.GROUND_PRESSURE[0] < hectopascals < tuning.GROUND_PRESSURE[1])
 
 
 def _only_grows(values: Floats, least: int) -> bool:
     """A counter moves one way, but for a few long jumps back when it is reset."""
     steps = np.diff(_finite(values))
+    up, down = steps[steps > 0], -steps[steps < 0]
     # A net meter also runs back a little while the plant is idle.
-    if np.sum(steps > 0) >= least and -steps[steps < 0].sum() <= 0.02 * steps[steps > 0].sum():
+    if len(up) >= least and down.sum() <= tuning.METER_RETURN * up.sum():
         return True
-    forth, back = sorted((steps[steps > 0], -steps[steps < 0]), key=len, reverse=True)
-    if len(forth) < least or len(back) > 0.1 * len(forth):
+    forth, back = sorted((up, down), key=len, reverse=True)
+    if len(forth) < least or len(back) > tuning.METER_RESETS * len(forth):
         return False
-    return len(back) <= 0.02 * len(forth) or bool(np.median(back) > 8 * np.median(forth))
+    is_rare = len(back) <= tuning.METER_RETURN * len(forth)
+    return is_rare or bool(np.median(back) > tuning.RESET_STEPS * np.median(forth))
 
 
 def _rank_correlation(first: Floats, second: Floats) -> float:

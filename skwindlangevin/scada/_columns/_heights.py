@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ...exceptions import FileError
+from .. import _tuning as tuning
 from .._column_names import ColumnName
 from .._log import ReadLog
 
@@ -42,7 +43,7 @@ def matching_height(heights: list[float], wanted: float, log: ReadLog) -> float 
         )
         return None
     nearest = min(heights, key=lambda height: abs(height - wanted))
-    if abs(nearest - wanted) > 0.5:
+    if abs(nearest - wanted) > tuning.HEIGHT_TOLERANCE:
         raise FileError(
             f"it has no wind speed at {wanted:g} m, only at {in_metres(heights)}.",
             "Give one of those, as in <setting>.",

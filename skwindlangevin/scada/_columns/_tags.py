@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .. import _tuning as tuning
 from .._column_names import parse_column_name
 from .._header._tables import TEXT, FileTable, HeldTable, decoded
 from .._log import ReadLog, check_limit
-from .._options import MAX_COLUMNS
 from .._vocabulary import split_unit
 
 _VALUE = re.compile(r"(?i)\W*(tag|avg|average|mean)?[ _]?(value|wert|messwert|valor|valeur)")
@@ -63,7 +63,7 @@ class TagTable(HeldTable):
         if unit is not None:
             tags = pc.binary_join_element_wise(tags, cells[unit].cast(TEXT).fill_null(""), " ")
         tags = pc.utf8_trim_whitespace(tags).dictionary_encode()
-        check_limit(len(tags.dictionary), MAX_COLUMNS, "tags")
+        check_limit(len(tags.dictionary), tuning.MAX_COLUMNS, "tags")
         self.headers = [table.headers[c] for c in keys] + tags.dictionary.to_pylist()
         self.descriptions = [table.descriptions[c] for c in keys] + tags.dictionary.to_pylist()
         codes = pd.DataFrame(

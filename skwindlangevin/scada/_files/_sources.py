@@ -18,8 +18,8 @@ from typing import Any
 from urllib.parse import unquote
 
 from ...exceptions import FileError, ParameterError
+from .. import _tuning as tuning
 from .._log import check_limit, errors_about_file, shortened
-from .._options import MAX_FILES, MAX_UNPACKED_IN_MEMORY
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _EXTENSIONS = re.compile(
@@ -55,14 +55,14 @@ class Source:
             return str(self.path)
         buffer = io.BytesIO()
         with self.open() as stream:
-            shutil.copyfileobj(_Limited(stream, MAX_UNPACKED_IN_MEMORY), buffer)
+            shutil.copyfileobj(_Limited(stream, tuning.MAX_IN_MEMORY), buffer)
         buffer.seek(0)
         return buffer
 
 
 def most_unpacked(packed: int) -> int:
-    """The bytes that an archive may unpack to. Measurements pack to about a fifth."""
-    return max(256 << 20, 200 * packed)
+    """The bytes that an archive may unpack to."""
+    return max(tuning.MAX_UNPACKED, tuning.MAX_PACKING * packed)
 
 
 def check_unpacked(size: int, limit: int) -> None:
@@ -132,7 +132,7 @@ def _is_table(parts: tuple[str, ...]) -> bool:
 def _check_count(tables: Sequence[object]) -> None:
     if not tables:
         raise FileError("it holds no text, Parquet, Excel or NetCDF files.", "Name the files.")
-    check_limit(len(tables), MAX_FILES, "files", "Name fewer.")
+    check_limit(len(tables), tuning.MAX_FILES, "files", "Name fewer.")
 
 
 def export_name(path: str | os.PathLike) -> str | None:
@@ -192,7 +192,7 @@ def _members(source: Source, limit: int, depth: int) -> list[Source]:
         entries = archive.infolist()
     size = sum(entry.file_size for entry in entries)
     if any(entry.filename in _WORKBOOK_PARTS for entry in entries):
-        check_unpacked(size, min(limit, MAX_UNPACKED_IN_MEMORY))
+        check_unpacked(size, min(limit, tuning.MAX_IN_MEMORY))
         return [replace(source, kind="workbook", size=size)]
     check_unpacked(size, limit)
     entries = [e for e in entries if not e.is_dir() and _is_table(PurePosixPath(e.filename).parts)]

@@ -20,8 +20,8 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from ...exceptions import FileError
+from .. import _tuning as tuning
 from .._log import NoDataError, ReadLog, quoted, shortened
-from .._options import MAX_CELLS, MAX_EMPTY_CELLS
 from .._vocabulary import split_unit
 from ._sources import Source
 
@@ -32,8 +32,8 @@ _ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(
 _ODS_REPEAT = re.compile(rb"""-repeated\s*=\s*["'](\d{1,18})""")
 #: Excel's own formats 9 and 10 are percentages.
 _BUILT_IN = {"9": "0%", "10": "0.00%"}
-#: A longer run of empty rows is no gap in a record, and a wider sheet has mostly empty columns.
-_LONGEST_GAP, _USUAL_WIDTH = 1_000, 256
+#: A wider sheet has mostly empty columns.
+_USUAL_WIDTH = 256
 #: A sheet's rows and columns up to its last cell, and how many cells it writes out.
 _Extent = tuple[int, int, int]
 
@@ -97,7 +97,7 @@ def _check_extents(archive: zipfile.ZipFile) -> None:
     # A table with gaps is not sparse, so some empty cells come free with each written one.
     n_empty = sum(max(height * width - 4 * n_written, 0) for height, width, n_written in extents)
     height, width, _ = max(extents, key=lambda extent: extent[0] * extent[1], default=(0, 0, 0))
-    if n_empty > MAX_EMPTY_CELLS or height * width > MAX_CELLS:
+    if n_empty > tuning.MAX_EMPTY_CELLS or height * width > tuning.MAX_CELLS:
         raise FileError(
             f"a sheet spans {height:,} rows and {width:,} columns, which are too many cells.",
             "Delete the stray cell in its last row or column, if any, or save the table as CSV.",
@@ -208,7 +208,7 @@ def _as_text(sheet: Any) -> tuple[bytes, list[int]]:
         if row.count("") == len(row):
             gap += 1
             continue
-        rows += [[""] * len(row)] * gap if gap <= _LONGEST_GAP else []
+        rows += [[""] * len(row)] * gap if gap <= tuning.LONGEST_GAP else []
         rows.append(row)
         gap = 0
     kept = list(range(len(rows[0]) if rows else 0))

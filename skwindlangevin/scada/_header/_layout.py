@@ -12,9 +12,9 @@ from typing import Any
 import pyarrow as pa
 
 from ...exceptions import FileError
+from .. import _tuning as tuning
 from .._column_names import parse_column_name
 from .._log import EmptyError, NoDataError, check_limit, shortened
-from .._options import MAX_COLUMNS, MAX_LINE, MAX_PREAMBLE
 from ._annotations import as_heights, as_units, from_legend, said_above
 
 #: Stands for runs of blanks.
@@ -81,7 +81,7 @@ def split(line: str, separator: str, *, joined_stamps: bool = False) -> list[str
 def find_layout(lines: list[str], wanted: Collection[str]) -> TextLayout:
     """Find the line that names the most known columns, or the ``wanted`` ones."""
     separator, width = _separator(lines)
-    check_limit(width, MAX_COLUMNS, "columns")
+    check_limit(width, tuning.MAX_COLUMNS, "columns")
     row, headers = _header(lines, separator, width, wanted)
     descriptions, preamble = list(headers), lines[:row]
     named = [name for name in headers if name]
@@ -93,7 +93,7 @@ def find_layout(lines: list[str], wanted: Collection[str]) -> TextLayout:
     for cells in filter(None, said):
         descriptions = _merged(cells, descriptions, fill=False)
     first_row, extra_rows = row + 1, 0
-    while first_row < len(lines) and extra_rows < 4:
+    while first_row < len(lines) and extra_rows < tuning.HEADER_ROWS:
         cells = [cell.strip() for cell in split(lines[first_row], separator)]
         heights = as_heights(cells, below_units=extra_rows > 0)
         if not heights and _is_data(cells):
@@ -135,7 +135,7 @@ def _separator(lines: list[str]) -> tuple[str, int]:
         # A decimal comma, or a mark within a text cell, would not show in the header.
         in_names = separator in ("\t", BLANKS) or any(
             separator in line and len(_NUMBERS.findall(line)) <= len(re.findall(r"[^\W\d]+", line))
-            for line in lines[:MAX_PREAMBLE]
+            for line in lines[: tuning.MAX_PREAMBLE]
         )
         if widths.pop(1, 0) < 0.5 * sum(weights) and widths and in_names:
             return separator, widths.most_common(1)[0][0]
@@ -147,7 +147,7 @@ def _header(
 ) -> tuple[int, list[str]]:
     best: tuple[tuple[int, ...], int, list[str]] | None = None
     rows_in_a_row = 0
-    for row, line in enumerate(lines[: MAX_PREAMBLE + 1]):
+    for row, line in enumerate(lines[: tuning.MAX_PREAMBLE + 1]):
         cells = split_names(line, separator, width)
         filled = [cell for cell in cells if cell]
         n_values = sum(bool(_VALUE.fullmatch(cell)) for cell in filled)
@@ -155,7 +155,7 @@ def _header(
             rows_in_a_row += 1
             if best and best[0][0] and best[0][1] > 1 and rows_in_a_row > 30:
                 break
-        elif filled and len(cells) <= MAX_COLUMNS:
+        elif filled and len(cells) <= tuning.MAX_COLUMNS:
             rows_in_a_row = 0
             names = [parse_column_name(cell) for cell in filled]
             roles = {name.role for name in names if name.role and name.grade}
@@ -176,7 +176,7 @@ def _header(
     if best is None or not best[0][0]:
         start = next((line for line in lines if line.strip()), "")
         raise NoDataError(
-            f"no line of column names was found in its first {MAX_PREAMBLE:,} lines, "
+            f"no line of column names was found in its first {tuning.MAX_PREAMBLE:,} lines, "
             f"which begin {shortened(start, 40)!r}.",
             "Add a header such as 'time,wind_speed,power'.",
         )
@@ -225,17 +225,16 @@ def detect_encoding(head: bytes, given: str | None) -> str:
     if given is not None and codecs.lookup(given).name not in ("utf-16", "utf-32"):
         return codecs.lookup(given).name
     start = head[:4096]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > 0.3 * len(start) and min(even, odd) < 0.05 * len(start):
+    size, even, odd = len(start), start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > tuning.WIDE_ZEROS * size and min(even, odd) < tuning.STRAY_ZEROS * size:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start.rstrip(b"\0"))) > 0.02 * len(start):
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start.rstrip(b"\0"))) > tuning.CONTROL_BYTES * size:
         raise NoDataError("it is not text, Parquet, Excel or NetCDF.", "Export the data as CSV.")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
         text = head.decode(errors="replace")
-        broken = text.count("\ufffd")
-        if len(re.findall(r"[^\x00-\x7f]", text)) < 5 * broken:
+        if text.count("\ufffd") > tuning.UNDECODED * len(re.findall(r"[^\x00-\x7f]", text)):
             return _code_page(head)
     return "utf-8"
 
@@ -310,20 +309,20 @@ def blocks_of(stream: Any, encoding: str, skip: int = 0, size: int = 0) -> Itera
 def _last_line_end(block: bytearray) -> int:
     end = 0
     while True:
-        window = (end, end + MAX_LINE + 1)
+        window = (end, end + tuning.MAX_LINE + 1)
         last = block.rfind(b"\n", *window) + 1 or block.rfind(b"\r", *window) + 1
         if not last:
             break
         end = last
-    if len(block) - end > MAX_LINE:
+    if len(block) - end > tuning.MAX_LINE:
         raise FileError(
-            f"a line is longer than the limit of {MAX_LINE:,} bytes.",
+            f"a line is longer than the limit of {tuning.MAX_LINE:,} bytes.",
             "Check that it is a table with one row per line.",
         )
     # A line break inside quotes is no place to cut, if one nearby is outside them.
     if block.find(b'"', max(end - 4096, 0), end) >= 0 and block.count(b'"', 0, end) % 2:
         earlier = end
-        for _ in range(10):
+        for _ in range(tuning.QUOTED_LINES):
             earlier = block.rfind(b"\n", 0, max(earlier - 1, 0)) + 1
             if block.count(b'"', earlier, end) % 2:
                 return earlier

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from ...exceptions import FileError
+from .. import _tuning as tuning
 from .._column_names import parse_column_name
 from .._files import Source, check_unpacked, most_unpacked
 from .._log import NoDataError, ReadLog, check_limit, quoted, shortened
-from .._options import MAX_COLUMNS
 from ._tables import TEXT, FileTable, HeldTable, Piece
 
 _METRES = ("m", "meter", "meters", "metre", "metres")
@@ -101,7 +101,7 @@ class NetcdfTable(HeldTable):
             self._append(f"{name} {height:g} m", f"{meaning} {height:g} m{unit}", series)
 
     def _append(self, header: str, description: str, series: Any) -> None:
-        check_limit(len(self.headers), MAX_COLUMNS, "series")
+        check_limit(len(self.headers), tuning.MAX_COLUMNS, "series")
         self.headers.append(header)
         self.descriptions.append(description)
         self._columns.append(pa.array(series.to_numpy().ravel().astype(float)))

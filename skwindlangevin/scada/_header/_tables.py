@@ -19,10 +19,11 @@ import pyarrow.parquet as pq
 
 from ..._core.arrays import Floats
 from ...exceptions import FileError
+from .. import _tuning as tuning
 from .._column_names import ColumnName, parse_column_name
 from .._files import Source, check_unpacked, most_unpacked
 from .._log import EmptyError, ReadLog, check_limit, shortened
-from .._options import MAX_COLUMNS, MAX_PREAMBLE, MAX_TEXT, Options
+from .._options import Options
 from .._vocabulary import COMPASS, MISSING_WORDS
 from ._layout import BLANKS, as_utf8, blocks_of, detect_encoding, find_layout
 
@@ -31,7 +32,6 @@ Piece = dict[int, pa.Array]
 TEXT = pa.string()
 #: For columns with few distinct values.
 CATEGORY = pa.dictionary(pa.int32(), pa.string())
-SAMPLE_ROWS = 1_000
 
 _HEAD_BYTES = 1 << 18
 _NULLS = sorted({f(word) for word in MISSING_WORDS for f in (str, str.upper, str.title)} | {"NaN"})
@@ -99,7 +99,7 @@ class HeldTable(FileTable):
 
     def sample(self, column: int) -> pa.Array:
         """The first values of a column."""
-        return self.cells(column, 0, min(SAMPLE_ROWS, self.n_rows))
+        return self.cells(column, 0, min(tuning.SAMPLE_ROWS, self.n_rows))
 
     def pieces(
         self, types: Mapping[int, pa.DataType], decimal: str, log: ReadLog
@@ -158,8 +158,8 @@ class TextTable(FileTable):
         self.preamble, self.separator = layout.preamble, layout.separator
         self._skip = sum(map(len, raw[: layout.first_row]))
         filled = [line for line in lines[layout.first_row :] if line.strip(' \t,;|"')]
-        self._rows = self._repaired(filled[:SAMPLE_ROWS], ReadLog())
-        if len(self._rows) < 0.5 * len(filled[:SAMPLE_ROWS]) or not filled:
+        self._rows = self._repaired(filled[: tuning.SAMPLE_ROWS], ReadLog())
+        if len(self._rows) < 0.5 * len(filled[: tuning.SAMPLE_ROWS]) or not filled:
             raise FileError(
                 f"its rows, such as {shortened([*filled, ''][0])!r}, do not fit the "
                 f"{len(self.headers)} names in its header.",
@@ -192,9 +192,9 @@ class TextTable(FileTable):
         with self.source.open() as stream:
             for count, block in enumerate(blocks_of(stream, self.encoding, size=_HEAD_BYTES)):
                 lines += bytes(block).splitlines(keepends=True)
-                if len(lines) > MAX_PREAMBLE + 50 or count >= 16:
+                if len(lines) > tuning.MAX_PREAMBLE + 50 or count >= 16:
                     break
-        return lines[: MAX_PREAMBLE + SAMPLE_ROWS]
+        return lines[: tuning.MAX_PREAMBLE + tuning.SAMPLE_ROWS]
 
     def _parse(
         self, block: bytearray, types: Mapping[int, pa.DataType], decimal: str, log: ReadLog
@@ -275,7 +275,7 @@ class TextTable(FileTable):
     def _record(self, lines: list[str], at: int) -> tuple[str, int]:
         """One line, or the few that a quoted cell spans, and the line after."""
         if lines[at].count('"') % 2 and len(self._layout.cells(lines[at])) <= self._layout.width:
-            for stop in range(at + 1, min(at + 10, len(lines))):
+            for stop in range(at + 1, min(at + tuning.QUOTED_LINES, len(lines))):
                 if lines[stop].count('"') % 2:
                     record = " ".join(lines[at : stop + 1])
                     whole = len(self._layout.cells(lines[stop])) < self._layout.width
@@ -307,7 +307,7 @@ class ParquetTable(FileTable):
             unpacked = max(sum(group.total_byte_size for group in groups), 8 * self.n_rows)
         self.preamble: list[str] = []
         self._samples: dict[int, pa.Array] = {}
-        check_limit(len(self.headers), MAX_COLUMNS, "columns")
+        check_limit(len(self.headers), tuning.MAX_COLUMNS, "columns")
         check_unpacked(unpacked, most_unpacked(source.size))
         if self.n_rows == 0:
             raise EmptyError("it has no rows.", "Check the period that was exported.")
@@ -317,7 +317,7 @@ class ParquetTable(FileTable):
         if column not in self._samples:
             with self._open([column]) as file:
                 batches = file.iter_batches(
-                    SAMPLE_ROWS, columns=[self.headers[column]], use_threads=False
+                    tuning.SAMPLE_ROWS, columns=[self.headers[column]], use_threads=False
                 )
                 self._samples[column] = decoded(_cut_short(next(batches).column(0)))
         return self._samples[column]
@@ -354,9 +354,9 @@ def _cut_short(values: pa.Array) -> pa.Array:
     """Text cut just past its limit, so that it is refused as a name and cannot fill the memory."""
     if not pa.types.is_dictionary(values.type) or pa.types.is_primitive(values.type.value_type):
         return values
-    if (pc.max(pc.binary_length(values.dictionary)).as_py() or 0) <= MAX_TEXT:
+    if (pc.max(pc.binary_length(values.dictionary)).as_py() or 0) <= tuning.MAX_TEXT:
         return values
-    starts = pc.utf8_slice_codeunits(values.dictionary.cast(TEXT), 0, MAX_TEXT + 1)
+    starts = pc.utf8_slice_codeunits(values.dictionary.cast(TEXT), 0, tuning.MAX_TEXT + 1)
     return pa.DictionaryArray.from_arrays(values.indices, starts)
 
 

@@ -10,6 +10,7 @@ from ..._core.arrays import Integers
 from ..._core.time_axis import STEP_TOLERANCE
 from ..._core.words import duration
 from ...exceptions import FileError
+from .. import _tuning as tuning
 from .._log import ReadLog
 from ._dates import DAY, HOUR, NAT, SECOND
 
@@ -138,7 +139,7 @@ def find_sampling_grid(
     if counts.max() >= max(0.5 * len(ticks), 2):
         return SamplingGrid(step, int(phases[np.argmax(counts)]))
     centre = np.mean(np.exp(2j * np.pi * (ticks % step) / step))
-    if abs(centre) > 0.3 or dt is not None:
+    if abs(centre) > tuning.GRID_CONCENTRATION or dt is not None:
         turn = np.angle(centre) / (2 * np.pi)
         return SamplingGrid(step, 0 if abs(turn) < 0.25 else round(turn % 1 * step))
     if np.any(steps < (1 - STEP_TOLERANCE) * step):
@@ -154,11 +155,11 @@ def _step(steps: Integers) -> int:
     """Unlike ``usual_step``, this bears jitter of up to half a step, and prefers round steps."""
     values, counts = np.unique(steps, return_counts=True)
     usual = float(values[np.argmax(counts)])
-    if np.mean(steps % int(usual) == 0) > 0.9:
+    if np.mean(steps % int(usual) == 0) > tuning.EXACT_STEPS:
         return int(usual)
     if counts.max() < max(0.5 * len(steps), 2):
         usual = float(np.quantile(steps, 0.4, method="lower"))
         for _ in range(3):
             usual = float(np.mean(steps[np.abs(steps - usual) <= 0.5 * usual]))
     nearest = _ROUND_STEPS[np.argmin(np.abs(np.log(_ROUND_STEPS / usual)))]
-    return round(nearest if abs(nearest / usual - 1) < 0.08 else usual)
+    return round(nearest if abs(nearest / usual - 1) < tuning.ROUND_STEP else usual)

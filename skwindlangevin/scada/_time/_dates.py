@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from ..._core.arrays import Floats, Integers
 from ...exceptions import FileError
+from .. import _tuning as tuning
 from .._header._tables import TEXT, narrow_digits
 from .._log import shortened
 from .._vocabulary import plain
@@ -169,14 +170,15 @@ def other_zone(stamp: str, zone: datetime.tzinfo) -> tuple[str, int] | None:
 
 def number_scale(value: float) -> str | None:
     """What kind of time stamp a number of this size is, if any."""
-    if 20_000 < value < 80_000:
+    if tuning.SERIAL_DAYS[0] < value < tuning.SERIAL_DAYS[1]:
         return "Excel serial days"
     if _COMPACT.fullmatch(f"{value:.0f}") and len(f"{value:.0f}") != 10:
         found = _fields(f"{value:.0f}")
-        if found and 1980 < found[0][0] < 2100 and _day(found[0], "ymd") != NAT:
+        earliest, latest = tuning.DIGIT_YEARS
+        if found and earliest < found[0][0] < latest and _day(found[0], "ymd") != NAT:
             return "digits"
     for unit, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
-        if 3e8 < value / per_second < 4.2e9:
+        if tuning.EPOCH_SECONDS[0] < value / per_second < tuning.EPOCH_SECONDS[1]:
             # 2024010100 would be a date in 2034 as an epoch, but is far likelier an hour of 2024.
             hourly = unit == "s" and 1.99e9 < value < 2.05e9 and value % 100 < 25
             return "digits" if hourly else f"epoch {unit}"
@@ -286,7 +288,7 @@ def _date_fields(text: str) -> tuple[Triple, str | None] | None:
 def _day(date: Triple, order: str) -> int:
     year, month, day = (date[order.index(part)] for part in "ymd")
     if year < 100:
-        year += 2000 if year < 70 else 1900
+        year += 2000 if year < tuning.CENTURY_TURN else 1900
     try:
         return (datetime.date(year, month, day).toordinal() - _EPOCH) * DAY
     except ValueError:

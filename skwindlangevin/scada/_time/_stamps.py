@@ -12,16 +12,17 @@ import pyarrow.compute as pc
 
 from ..._core.arrays import Floats, Integers
 from ...exceptions import FileError
+from .. import _tuning as tuning
 from .._column_names import CALENDAR, parse_column_name
 from .._header._tables import TEXT, FileTable, Piece, decoded, is_text, to_floats
 from .._log import ReadLog, errors_about_file, quoted, shortened
-from .._options import FIRST_YEAR, LAST_YEAR
 from . import _dates
 from ._clock import Localizer
 from ._dates import DAY, HOUR, NAT, SECOND
 
 _EARLIEST, _LATEST = (
-    np.datetime64(str(year), "us").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1)
+    np.datetime64(str(year), "us").astype(np.int64)
+    for year in (tuning.FIRST_YEAR, tuning.LAST_YEAR + 1)
 )
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _ENDS = re.compile(r"(?i)time ?stamps? (indicates?|marks?|at|refers? to) the end")
@@ -174,7 +175,7 @@ def why_no_stamps(table: FileTable) -> str:
     for column, header in enumerate(table.headers):
         if table.name_of(column).role == "time":
             example = shortened(_example(table, column))
-            return f"the values of {header!r}, such as {example!r}, lack a day, month or year."
+            return f"the values of {header!r}, such as {example!r}, are not dates with a year."
     return f"no time stamps were recognised among the columns {quoted(table.headers, 6)}."
 
 
@@ -421,7 +422,7 @@ def _added(days: Integers, ticks: Integers) -> Integers:
 
 
 def _from_calendar(year: Floats, month: Floats | int, day: Floats | int) -> Integers:
-    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
+    year = np.where(year < 100, year + np.where(year < tuning.CENTURY_TURN, 2000, 1900), year)
     return _dates.read_numbers(year * 10_000 + month * 100 + day, "digits")
 
 
@@ -438,8 +439,8 @@ def _checked(ticks: Integers, written: pa.Array) -> Integers:
         if outside.any():
             value = written.slice(int(np.argmax(outside)), 1).cast(TEXT)[0]
             raise FileError(
-                f"the time stamp {shortened(value)!r} lies outside the years {FIRST_YEAR} "
-                f"to {LAST_YEAR}.",
+                f"the time stamp {shortened(value)!r} lies outside the years {tuning.FIRST_YEAR} "
+                f"to {tuning.LAST_YEAR}.",
                 "Correct or delete that row.",
             )
     return ticks
