@@ -120,7 +120,7 @@ def size_storage(
     source, totals = source.kept(), source.totals
     surveys = [Survey(controller, source.blocks, path) for path in range(len(source.columns))]
     n_windows = np.array([survey.n_windows for survey in surveys])
-    limit.check_against(n_windows.any(), totals.peak)
+    limit.check_against(bool(n_windows.any()), totals.peak)
     limit.warn_of_gaps(n_windows.sum(), totals.n_known)
     search = Search(source, controller, surveys)
     size = search.smallest(compliance)

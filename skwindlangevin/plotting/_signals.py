@@ -94,10 +94,11 @@ class SignalDisplay(Display, parameters=_PARAMETERS):
         return cls.from_data(signals, power_unit=power_unit, ax=ax, **options)
 
     @classmethod
-    def _compute(cls, signals: dict[str, Signal], **options: Any) -> dict[str, Any]:
+    def _compute(cls, signals: dict[str, Signal], /, *args: Any, **options: Any) -> dict[str, Any]:
+        """Each signal's statistic. A figure that overrides this names the options that it knows."""
         if cls._lags is not None and options.get("lags") is None:
             options["lags"] = _common_lags(signals, cls._lags)
-        return {name: cls._statistic(signal, **options) for name, signal in signals.items()}
+        return {name: cls._statistic(signal, *args, **options) for name, signal in signals.items()}
 
     def _draw(self, ax: Any) -> None:
         self.lines_: list[Any] = []

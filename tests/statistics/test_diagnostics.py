@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from skwindlangevin.statistics import diagnose, flatness
 from tests.statistics.processes import record
@@ -56,6 +57,19 @@ def test_the_verdict_gives_the_size_of_the_noise():
     noisy = power + 15 * np.random.default_rng(1).normal(size=len(power))
     verdict = diagnose(wind, noisy).loc["measurement_noise", "verdict"]
     assert float(re.search(r"about ([\d.]+)", verdict)[1]) == pytest.approx(15, rel=0.06)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_very_fast_relaxation_is_no_measurement_noise(seed):
+    power = 900 + lfilter([1], [1, -0.2], np.random.default_rng(seed).normal(size=20_000))
+    assert failed(diagnose(np.full((len(power), 1), 8.0), power)) == set()
+
+
+def test_a_sharply_curved_drift_is_no_memory():
+    power = 0.35 * np.random.default_rng(0).normal(size=20_000)
+    for row in range(1, len(power)):
+        power[row] += 0.2 * power[row - 1] + 0.8 * np.tanh(3 * power[row - 1])
+    assert "markov" not in failed(diagnose(np.full((len(power), 1), 8.0), 900 + power))
 
 
 def test_gaps_are_no_jumps():
