@@ -337,22 +337,72 @@ def dead_sensors(year):
     )
 
 
+def staged_losses(year, months, shares, rows_an_hour):
+    """Each turbine in turn loses a share for ten days of a month, after 120 days of reference."""
+    day = pd.Timedelta("1D")
+    for start in months:
+        since = (year.index - start) / day
+        reference, month = year[(since >= -120) & (since < 0)], year[(since >= 0) & (since < 30)]
+        by_farm = sw.DriftAnomalyDetector().fit(reference)
+        by_turbine = sw.TurbineLossDetector().fit(reference)
+
+        def booked(rows, by_farm=by_farm, by_turbine=by_turbine):
+            tables = by_farm.events(rows), by_turbine.findings(rows)
+            return np.array([table["energy_lost"].sum() for table in tables])
+
+        unchanged = booked(month)
+        yield start.month, "", 0, np.nan, *unchanged
+        days = (month.index >= start + 10 * day) & (month.index < start + 20 * day)
+        for name, share in product(by_farm.turbines_, shares):
+            lost = share * month["power"].clip(lower=0) * (days & (month["turbine"] == name))
+            found = booked(month.assign(power=month["power"] - lost)) - unchanged
+            yield start.month, name, share, lost.sum() / rows_an_hour, *found
+
+
+def one_set_of_books(name, year, rows_an_hour):
+    """What staging adds to each detector's energy, over the energy that it removed."""
+
+    def within_25(ratios):
+        return int(ratios.between(0.75, 1.25).sum())
+
+    firsts = pd.date_range(f"{year.index[1000].year}-05", periods=8, freq="MS", tz=year.index.tz)
+    cases = staged_losses(year, firsts, (0.1, 0.2, 0.3, 0.5), rows_an_hour)
+    table = pd.DataFrame(cases, columns=["month", "turbine", "loss", "truth", "events", "findings"])
+    unchanged = table[table["loss"] == 0].set_index("month")[["events", "findings"]] / 1000
+    print(
+        f"\n{name}: MWh booked in the unchanged months",
+        unchanged.T.round(1),
+        unchanged.sum(),
+        sep="\n",
+    )
+    table = table[table["loss"] > 0].set_index(["loss", "month", "turbine"])
+    ratios = table[["events", "findings"]].div(table["truth"], axis=0)
+    print("\nTen days' loss: the energy found over the true one")
+    summary = ratios.groupby("loss").agg(["min", "median", "max", within_25, "size"])
+    print(summary.round(2).to_string(), ratios.loc[0.3].unstack().round(2).to_string(), sep="\n")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reference-seed", type=int, default=0)
     parser.add_argument("--fortnights", type=int, default=10)
-    parser.add_argument("--only", choices=["simulated", "measured"])
+    parser.add_argument("--only", choices=["simulated", "measured", "books"])
     options = parser.parse_args()
     warnings.filterwarnings("ignore", "Wind speed is outside the trained range")
-    if options.only != "measured":
+    if options.only in (None, "simulated"):
         simulated(options.reference_seed, options.fortnights)
         wandering_air(options.fortnights)
     if options.only != "simulated" and (folder := os.environ.get("SKWINDLANGEVIN_DATA")):
-        measured(Path(folder))
-        warnings.simplefilter("ignore", sw.exceptions.DataWarning)
+        warnings.simplefilter("ignore", sw.exceptions.SkwindlangevinWarning)
         year = sw.read_scada(Path(folder, "farms", "la_haute_borne_2014.parquet"))
-        dead_sensors(year)
-        months(year)
+        if options.only != "books":
+            measured(Path(folder))
+            dead_sensors(year)
+            months(year)
+        if options.only != "measured":
+            one_set_of_books("La Haute Borne", year, 6)
+            kelmarsh = sw.read_scada(Path(folder, "farms", "kelmarsh_2020.parquet"))
+            one_set_of_books("Kelmarsh", kelmarsh, 1)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import resource
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -225,6 +226,21 @@ def few(folder):
     )
 
 
+def kelmarsh(folder):
+    """Hourly rows of another farm, on which nothing was tuned."""
+    rows, results = sw.read_scada(folder / "farms" / "kelmarsh_2020.parquet"), []
+    for start in pd.date_range("2020-05", periods=8, freq="MS", tz=rows.index.tz):
+        detector = sw.TurbineLossDetector().fit(between(rows, start - 120 * DAY, start))
+        watched = between(rows, start, start + WATCHED)
+        results.append(detector.summary(watched).assign(fault="none"))
+        for turbine, fault in product(detector.turbines_, ("3 %", "5 %", "10 %")):
+            summary = detector.summary(staged(watched, turbine, fault, start))
+            results.append(summary.loc[[turbine]].assign(fault=fault))
+    table = pd.concat(results)
+    table = table.assign(flagged=table["p_value"] < 0.05, loss=table["cause"] == "loss")
+    print("\nKelmarsh", table.groupby("fault")[["flagged", "loss"]].agg(["size", "mean"]), sep="\n")
+
+
 def scheduled(folder):
     """Runs with a state on every second day of two months, in which one turbine begins to lose."""
     rows, delays, flagged = la_haute_borne(folder), [], []
@@ -333,7 +349,7 @@ def speed(seed):
 
 
 def main():
-    on_files = {part.__name__: part for part in (measured, backwards, few, scheduled)}
+    on_files = {part.__name__: part for part in (measured, backwards, few, kelmarsh, scheduled)}
     seeded = {part.__name__: part for part in (simulated, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=[*on_files, *seeded])

@@ -24,7 +24,7 @@ _MOVED: dict[str, dict[str, str]] = {
     "models._detector._events": {
         "Event": "monitoring.drift._events.Event",
         "EventMerger": "monitoring.drift._events.EventMerger",
-        "Window": "monitoring.drift._verdicts.JudgedWindow",
+        "Window": "monitoring.drift._window_tests.JudgedWindow",
         "_Open": "monitoring.drift._events.OpenEvent",
     },
     "models._detector._grid": {"Layout": "monitoring.drift._window_grid.WindowLayout"},

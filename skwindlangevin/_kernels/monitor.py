@@ -63,3 +63,54 @@ def box_depths(residual: Floats, variance: Floats, width: int) -> Floats:
             if stop < n_cells:
                 sums[first] = variances[first] = 0.0
     return out
+
+
+#: The fields of a run of shortfall: its times, its CUSUM, and the sums of four energies.
+START, END, SCORE, LOST, EXPECTED, LOST_BY_POWER, FARM = range(7)
+
+
+@kernel
+def advance_runs(
+    runs: Floats,
+    times: Floats,
+    energies: Floats,
+    allowance: tuple[float, float],
+    enough: Floats,
+    recovery: Floats,
+    longest_gap: float,
+) -> Floats:
+    """One-sided CUSUM of each turbine's shortfall; returns the runs that end with ``enough``.
+
+    ``runs`` is by ``(turbine, 2, field)``: the run so far and at its peak, changed in place.
+    ``times`` holds each period's start and end, and ``energies`` is by ``(turbine, period, 5)``:
+    the four that are summed, and the energy lost at standstill, which begins a run of its own.
+    The ``allowance`` is a share of the expected energy, or one of the run's own depth if that is
+    more. A run ends at zero, or ``recovery`` under its peak. Returned rows begin with the turbine.
+    """
+    ended = []
+    for turbine in range(len(runs)):
+        run, peak = runs[turbine, 0], runs[turbine, 1]
+        for period in range(len(times)):
+            lost, expected = energies[turbine, period, 0], energies[turbine, period, 1]
+            if np.isnan(lost):
+                continue
+            fallen = peak[SCORE] - run[SCORE] > recovery[turbine]
+            broken = times[period, 0] - run[END] > longest_gap
+            shallow = peak[SCORE] <= enough[turbine] and run[LOST] < allowance[1] * run[EXPECTED]
+            stops = energies[turbine, period, 4] > expected / 2
+            if run[SCORE] <= 0 or fallen or broken or (shallow and stops):
+                if peak[SCORE] > enough[turbine]:
+                    ended.append(float(turbine))
+                    ended.extend(list(peak))
+                runs[turbine] = 0.0
+                run[START] = times[period, 0]
+            share = allowance[0]
+            if peak[SCORE] > enough[turbine]:
+                share = max(share, allowance[1] * peak[LOST] / peak[EXPECTED])
+            run[END] = times[period, 1]
+            run[SCORE] += lost - share * expected
+            for field in range(4):
+                run[LOST + field] += energies[turbine, period, field]
+            if run[SCORE] > peak[SCORE]:
+                peak[:] = run
+    return np.array(ended).reshape(-1, 1 + runs.shape[2])

@@ -17,13 +17,14 @@ from .._core.record import as_floats
 from .._core.words import quoted
 from .._kernels.direction import resultants
 from ..exceptions import DataError, DataWarning, ParameterError
+from ._marks import AbnormalOperation, standing
 from ._rows import TurbineRows
 from ._sensors import SensorCheck, warn_of_faults
 from ._spread import known_mean, power_spread, std_of_mean
-from ._states import AbnormalOperation, standing
 
-_SIGNALS = (*WIND_COLUMNS, *TURBULENCE_COLUMNS, "power", *POWER_SPREAD_COLUMNS, "power_setpoint")
-_SIGNALS += (*AIR_COLUMNS[1:], AIR_COLUMNS[0])
+_POWERS = ("power", *POWER_SPREAD_COLUMNS, "power_setpoint")
+#: In the order of the farm's columns, where the density comes last.
+_SIGNALS = (*WIND_COLUMNS, *TURBULENCE_COLUMNS, *_POWERS, *AIR_COLUMNS[1:], AIR_COLUMNS[0])
 
 
 def cross_checked(table: pd.DataFrame) -> tuple[pd.DataFrame, list[dict[str, Any]]]:

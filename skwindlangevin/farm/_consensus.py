@@ -13,36 +13,11 @@ from .._core.arrays import Flags, Floats, Integers, middle_two
 from .._core.circular import circular_mean, shortest_turn
 from .._core.periods import group_starts, means_from
 from .._core.time_axis import NANOSECONDS, TEN_MINUTES
+from . import _thresholds as thresholds
 from ._spread import known_mean
 
-# These constants were chosen by judgement, to lie outside the scatter of healthy sensors at La
-# Haute Borne, Marge and the simulated farm.
-#: A turbine stands still below this share of the highest power among the turbines.
-_STANDSTILL = 0.02
-#: Above this share it runs all the same, if its anemometer shows a light wind that explains it.
-_LIGHT_LOAD = 0.005
-#: An anemometer is wrong at under this share of the consensus, whatever its turbine gives; ...
-_FAR_BELOW = 0.45
-#: ... at under this one if its turbine stands still or gives the power of more wind; ...
-_BELOW = 0.75
-#: ... and at this multiple of every other reading, if its turbine gives the power of less wind.
-_ABOVE = 1.3
-#: Power goes with about the cube of the wind. It bears out a reading if it follows this exponent.
-_EXPONENT = 1.5
-#: Smaller differences (m/s) are within the scatter of light wind, where little energy is at stake.
-_LEAST_GAP = 2.0
-#: A cup that stands still reads less than this (m/s), and no turbine runs below the second.
-_DEAD, _CUT_IN = 1.0, 2.5
-#: Power (kW) that proves wind, so that one anemometer is enough for a consensus.
-_PROOF = 100.0
-#: Degrees from the others' direction at which a vane is wrong: on average over the hour, and, for
-#: one that points backwards, regardless of the side.
-_VEER, _VEER_EITHER_SIDE = 35.0, 60.0
-#: A reading of the air is wrong this far from the median: in °C, hPa and kg/m³.
-AIR_TOLERANCE = {"air_temperature": 5.0, "air_pressure": 25.0, "air_density": 0.03}
-
 HOUR = 3600 * NANOSECONDS
-SENSORS = ("wind_speed", "wind_direction", *AIR_TOLERANCE)
+SENSORS = ("wind_speed", "wind_direction", *thresholds.AIR_TOLERANCE)
 
 
 class Clock(NamedTuple):
@@ -89,7 +64,7 @@ class Periods:
 
     def slot_means(self, values: Floats) -> Floats:
         """From times to slots."""
-        return _means(values, self.slot_starts, self.slot_sizes)
+        return means_between(values, self.slot_starts)
 
     def slot_directions(self, degrees: Floats) -> Floats:
         """From times to slots, on the circle. A dozen times show a slot's direction well enough."""
@@ -100,7 +75,7 @@ class Periods:
 
     def period_means(self, values: Floats) -> Floats:
         """For each slot, the mean of its period."""
-        return _means(values, self.starts, self.sizes).repeat(self.sizes, axis=0)
+        return means_between(values, self.starts).repeat(self.sizes, axis=0)
 
     def lasting(self, suspect: Flags) -> Flags:
         """The suspect slots of periods that have two of them, or no other slot."""
@@ -112,35 +87,41 @@ class Periods:
         return flags.repeat(self.slot_sizes, axis=0)
 
 
-def _means(values: Floats, starts: Integers, sizes: Integers) -> Floats:
+def means_between(values: Floats, starts: Integers) -> Floats:
+    """``means_from``, but quicker where nothing is missing."""
     if len(starts) == len(values):
         return values
-    means = np.add.reduceat(values, starts) / sizes[:, None]
+    means = np.add.reduceat(values, starts) / np.diff(starts, append=len(values))[:, None]
     return means_from(starts, values) if np.isnan(means).any() else means
 
 
+def median_of(values: Floats, axis: int = 0) -> Floats:
+    """The median of the known values along an axis, or NaN."""
+    lower, upper = middle_two(values, axis=axis)
+    return ((lower + upper) / 2).squeeze(axis)
+
+
 def _median(values: Floats) -> Floats:
-    lower, upper = middle_two(values, axis=1)
-    return (lower + upper) / 2
+    return median_of(values, axis=1)[:, None]
 
 
 def _count(flags: Flags) -> Integers:
     return flags.sum(axis=1, keepdims=True)
 
 
-def standing_still(power: Floats, share: float = _STANDSTILL) -> Flags:
+def standing_still(power: Floats, share: float = thresholds.STILL_BESIDE_BEST) -> Flags:
     """Mark the turbines that give nothing, or next to nothing beside the best."""
     return power <= share * np.fmax.reduce(power, axis=1, keepdims=True, initial=0.0)
 
 
-class WindVerdict(NamedTuple):
+class WindFaults(NamedTuple):
     """The ``wrong`` anemometers, and the turbines ``stopped`` in wind in which others produce."""
 
     wrong: Flags
     stopped: Flags
 
 
-def judge_wind(wind: Floats, power: Floats, periods: Periods, gusty: bool) -> WindVerdict:
+def judge_wind(wind: Floats, power: Floats, periods: Periods, gusty: bool) -> WindFaults:
     """Judge the slots' wind against the median of the turbines that produce.
 
     A wake lowers wind and power together. A fault moves the wind alone, or hides behind a stop.
@@ -149,13 +130,15 @@ def judge_wind(wind: Floats, power: Floats, periods: Periods, gusty: bool) -> Wi
     still = standing_still(power)
     producing = ~still & ~np.isnan(power + wind)
 
-    def consensus(witnesses: Flags) -> tuple[Floats, Flags]:
-        speed = middle_two(np.where(witnesses, wind, np.nan), axis=1)[1]
-        return speed, _count(witnesses & (wind > _BELOW * speed) & (_BELOW * wind < speed)) > 1
+    def consensus(voters: Flags) -> tuple[Floats, Flags]:
+        speed = middle_two(np.where(voters, wind, np.nan), axis=1)[1]
+        return speed, _count(
+            voters & (wind > thresholds.BELOW * speed) & (thresholds.BELOW * wind < speed)
+        ) > 1
 
     speed, agreed = consensus(producing)
     usual_power = _median(np.where(producing, power, np.nan))
-    running = agreed | (usual_power > _PROOF)
+    running = agreed | (usual_power > thresholds.PROOF_OF_WIND)
     overall, agreed_overall = consensus(~np.isnan(wind))
     speed, agreed = np.where(running, speed, overall), np.where(running, agreed, agreed_overall)
     # The highest reading is set against the second highest, so that wakes cannot outvote it.
@@ -165,32 +148,42 @@ def judge_wind(wind: Floats, power: Floats, periods: Periods, gusty: bool) -> Wi
     with np.errstate(divide="ignore", invalid="ignore"):
         share, load = wind / speed, power / usual_power
     # One running turbine overrules another only where the other's reading is impossible.
-    low = agreed | (running & (still | (wind < _CUT_IN)))
-    low &= (speed - wind > _LEAST_GAP) & (speed > _CUT_IN + _DEAD)
+    low = agreed | (running & (still | (wind < thresholds.CUT_IN)))
+    low &= (speed - wind > thresholds.LEAST_GAP) & (
+        speed > thresholds.CUT_IN + thresholds.DEAD_CUPS
+    )
     # Just above cut-in, as in a deep wake, a turbine gives little and both its sensors are right.
-    low &= ~(still & ~standing_still(power, _LIGHT_LOAD) & (wind > _CUT_IN + _DEAD))
-    high = agreed & (wind - second > _LEAST_GAP)
-    suspect = (low & (share < _FAR_BELOW)) | (high & (_FAR_BELOW * wind > second))
+    low &= ~(
+        still
+        & ~standing_still(power, thresholds.LIGHT_LOAD)
+        & (wind > thresholds.CUT_IN + thresholds.DEAD_CUPS)
+    )
+    high = agreed & (wind - second > thresholds.LEAST_GAP)
+    suspect = (low & (share < thresholds.FAR_BELOW)) | (
+        high & (thresholds.FAR_BELOW * wind > second)
+    )
     if not gusty:
-        borne_out = share**_EXPONENT
-        suspect |= low & running & (share < _BELOW) & (still | (load > borne_out))
-        suspect |= high & running & (wind > _ABOVE * second) & (load < borne_out)
-    return WindVerdict(periods.lasting(suspect) | (low & (wind < _DEAD)), running & still)
+        borne_out = share**thresholds.POWER_EXPONENT
+        suspect |= low & running & (share < thresholds.BELOW) & (still | (load > borne_out))
+        suspect |= high & running & (wind > thresholds.ABOVE * second) & (load < borne_out)
+    return WindFaults(
+        periods.lasting(suspect) | (low & (wind < thresholds.DEAD_CUPS)), running & still
+    )
 
 
 def judge_direction(degrees: Floats, periods: Periods) -> Flags:
     """Mark the vanes that point away from a majority. Without one, none can be called wrong."""
     turn = shortest_turn(degrees - circular_mean(degrees, axis=1)[:, None])
     turn = shortest_turn(turn - _median(turn))
-    wrong = np.abs(periods.period_means(turn)) > _VEER
-    wrong |= periods.period_means(np.abs(turn)) > _VEER_EITHER_SIDE
-    wrong &= np.abs(turn) > _VEER / 2
+    wrong = np.abs(periods.period_means(turn)) > thresholds.VEER
+    wrong |= periods.period_means(np.abs(turn)) > thresholds.VEER_EITHER_SIDE
+    wrong &= np.abs(turn) > thresholds.VEER / 2
     return wrong & (2 * _count(wrong) < _count(~np.isnan(degrees)))
 
 
 def judge_air(values: Floats, name: str) -> Flags:
     """Mark readings far from the median. Of two that are far apart, neither can be trusted."""
-    return np.abs(values - _median(values)) > AIR_TOLERANCE[name]
+    return np.abs(values - _median(values)) > thresholds.AIR_TOLERANCE[name]
 
 
 def mean_of_the_others(values: Floats, unfit: Flags, name: str) -> Floats:

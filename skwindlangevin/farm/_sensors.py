@@ -14,16 +14,11 @@ from .._core.quantities import TURBULENCE_COLUMNS
 from .._core.time_axis import ticks_of
 from ..exceptions import DataWarning
 from . import _consensus as consensus
-from ._consensus import AIR_TOLERANCE, HOUR, SENSORS, Clock, Periods
+from ._consensus import HOUR, SENSORS, Clock, Periods
 from ._rows import GridBlock
+from ._thresholds import AIR_TOLERANCE, LASTING_PERIODS, STEERING_WIND
 
-# These constants were chosen by judgement.
-#: A sensor is named once it has been wrong in most of this many periods in a row.
-_LASTING = 3
-#: In less wind than this (m/s) directions differ from turbine to turbine, and name no vane.
-_STEERING_WIND = 4.0
-
-_INSTRUMENTS = {
+INSTRUMENTS = {
     "wind_speed": "anemometer",
     "wind_direction": "vane",
     "air_temperature": "thermometer",
@@ -85,17 +80,17 @@ class SensorCheck:
             slots[name] = np.where(members, means(cells[name]), np.nan)
         unknown = np.full((len(periods.slot_starts), len(members)), np.nan)
         wind, power = slots.get("wind_speed", unknown), slots.setdefault("power", unknown)
-        verdict = consensus.judge_wind(wind, power, periods, self._clock.is_gusty)
+        faults = consensus.judge_wind(wind, power, periods, self._clock.is_gusty)
         # A logger that fills with zeros does so in every column, also where zero is plausible.
-        zero_filled = verdict.wrong & (wind == 0)
+        zero_filled = faults.wrong & (wind == 0)
         wrong, blameless = {}, {}
         for name in (name for name in SENSORS if name in cells):
             if name == "wind_speed":
-                wrong[name] = verdict.wrong
+                wrong[name] = faults.wrong
                 if self._fill:
                     blameless[name] = silent = np.isnan(wind) & ~np.isnan(power)
-                    any_stopped = verdict.stopped.any(axis=1, keepdims=True)
-                    wrong[name] = verdict.wrong | (silent & any_stopped)
+                    any_stopped = faults.stopped.any(axis=1, keepdims=True)
+                    wrong[name] = faults.wrong | (silent & any_stopped)
                 continue
             zeros = zero_filled & (slots[name] == 0)
             values = np.where(zeros, np.nan, slots[name])
@@ -103,7 +98,7 @@ class SensorCheck:
                 wrong[name], blameless[name] = zeros | consensus.judge_air(values, name), zeros
             else:
                 # The nacelle of a stopped turbine need not follow the wind.
-                idle = consensus.standing_still(power) | (wind < _STEERING_WIND)
+                idle = consensus.standing_still(power) | (wind < STEERING_WIND)
                 wrong[name] = zeros | consensus.judge_direction(values, periods)
                 blameless[name] = zeros | idle
         return wrong, blameless, slots
@@ -138,7 +133,9 @@ class SensorCheck:
     def faults(self) -> list[dict[str, Any]]:
         """The sensors that were wrong for hours on end, or throughout a shorter record."""
         hours = self._clock.length / self._clock.n_periods / HOUR
-        fewest = min(max(_LASTING, _LASTING / hours), max(self._n_periods, 0.5 / hours))
+        fewest = min(
+            max(LASTING_PERIODS, LASTING_PERIODS / hours), max(self._n_periods, 0.5 / hours)
+        )
         found = []
         for (turbine, name), parts in sorted(self._wrong.items()):
             spans = np.concatenate(parts)
@@ -161,7 +158,7 @@ def describe_faults(faults: list[dict[str, Any]]) -> str:
     def one(fault: dict[str, Any]) -> str:
         start, end = (words.stamp(pd.Timestamp(fault[edge])) for edge in ("start", "end"))
         when = f"{words.duration(3600 * fault['hours'])} between {start} and {end}"
-        return f"the {_INSTRUMENTS[fault['column']]} of turbine {fault['turbine']} ({when})"
+        return f"the {INSTRUMENTS[fault['column']]} of turbine {fault['turbine']} ({when})"
 
     return words.listed([one(fault) for fault in sorted(faults, key=lambda f: -f["hours"])], 6)
 

@@ -1,155 +1,145 @@
-"""The operating state of each turbine: what its status, set point and stops record."""
+"""The one classifier of operating states, for each turbine and period of a table.
+
+A turbine is running, idle for lack of wind, stopped, curtailed, capped or without data. In any of
+these states its anemometer may be bad, and its neighbours then speak for it.
+"""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Integers
-from .._core.curtailment import SetpointTally, is_held
+from .._core import words
+from .._core.arrays import Flags, Floats, Integers, middle_two
 from .._core.errors import warn
-from .._core.words import listed
-from ..exceptions import DataError, DataWarning
+from .._core.periods import runs_of
+from ..exceptions import DataWarning
 from . import _thresholds as thresholds
-from ._rows import BLOCK, GridBlock, TurbineRows, encode_labels
-from ._status import chosen_values, infer_normal, is_curtailment, meaning_of, tally
-
-#: What the status or the set point says of a row. Of those in a period, the highest counts.
-NO_STATUS, NORMAL, ABNORMAL, INTERRUPTED, CURTAILED = range(-1, 4)
-#: Each stop's first time and the one after its last, as places, and its turbine (-1: all).
-Spans = tuple[Integers, Integers, Integers]
+from ._consensus import median_of
+from ._expectation import SPEEDS, Curves, Readings
+from ._frozen import fewest_repeats
+from ._marks import NORMAL
+from ._outages import IDLE, MISSING, RUNNING, Episode, find_caps, find_curtailment, find_stops
+from ._sensor_faults import UsualOffset, conditions_of, farm_signals, find_shifts, find_stuck
+from ._table import TurbineTable
 
 
 @dataclass(frozen=True)
-class Conventions:
-    """How the rows are read. A reference shows its own, which then hold for the watched rows."""
+class Operation:
+    """How the turbines of a table operated. Arrays are turbines by periods."""
 
-    normal_status: Any = None
-    step: float | None = None
-    ratings: dict[str, float] | None = None
-    #: Whether ``normal_status`` is only what a reference had, so that new words may be normal too.
-    learned: bool = False
-
-
-def recorded_marks(
-    rows: TurbineRows, known: Conventions, *, calm: float = 0.0, settled: bool = False
-) -> tuple[Integers, Conventions]:
-    """A mark for each row, and the conventions that the rows show.
-
-    Some controllers also set zero in a calm, so that is no curtailment in wind below ``calm``.
-    The ``known`` ratings are a lower bound, or ``settled`` by a pass over the whole record.
-    """
-    marks, normal_status = _status_marks(rows, known)
-    ratings = {}
-    if "power" in rows and "power_setpoint" in rows:
-        ratings = (known.ratings or {}) if settled else _ratings(rows, known.ratings)
-    if ratings:
-        rating = np.array([ratings.get(name, 0.0) for name in rows.names or [""]])
-        for first in range(0, len(marks), BLOCK):
-            part = slice(first, first + BLOCK)
-            power, setpoint = rows["power"][part], rows["power_setpoint"][part]
-            # After a trip the set point is zero too, which the status then tells.
-            stopped = (setpoint == 0) & (power <= 0) & (marks[part] <= NORMAL)
-            if calm:
-                stopped &= rows["wind_speed"][part] > calm if "wind_speed" in rows else False
-            marks[part][stopped | is_held(power, setpoint, rating[rows.codes[part]])] = CURTAILED
-    learned = known.normal_status is None
-    return marks, replace(known, normal_status=normal_status, ratings=ratings, learned=learned)
+    periods: TurbineTable
+    readings: Readings
+    states: Integers
+    #: Where the anemometer works.
+    sound: Flags
+    #: Where nothing holds the turbine down; and where it also tells the others of their wind.
+    free: Flags
+    neighbours: Flags
+    #: The farm's direction and air in each period.
+    farm: dict[str, Floats]
+    #: Stops, caps and curtailment.
+    outages: list[Episode]
+    sensor_faults: list[Episode]
 
 
-def _ratings(rows: TurbineRows, known: dict[str, float] | None) -> dict[str, float]:
-    setpoints = SetpointTally()
-    setpoints.add(rows.codes, rows["power"], rows["power_setpoint"])
-    return setpoints.ratings({name: code for code, name in enumerate(rows.names or [""])}, known)
+def classify(
+    periods: TurbineTable,
+    curves: Curves,
+    offsets: dict[str, UsualOffset],
+    air: dict[str, float],
+    cut_out: float,
+) -> Operation:
+    """Check the sensors, and then find the states. ``air`` is that of the ``curves``."""
+    periods = _without_stuck_meters(periods, curves["own"])
+    top = curves["own"][:, -1:]
+    producing = periods["power"] > thresholds.PRODUCING * top
+    working, stuck = find_stuck(periods, producing, top)
+    shifted = find_shifts(periods, offsets, working, producing)
+    farm, sound = farm_signals(periods, offsets, working), working["wind_speed"]
+    readings = Readings(curves, conditions_of(periods, farm, air, sound))
+    states, outages = find_states(periods, readings, sound, cut_out)
+    free = np.isin(states, (RUNNING, IDLE)) & ~(readings.wind > thresholds.STORM * cut_out)
+    neighbours = free & (periods.marks == NORMAL) & _tells_the_wind(readings)
+    return Operation(
+        periods, readings, states, sound, free, neighbours, farm, outages, [*stuck, *shifted]
+    )
 
 
-def _status_marks(rows: TurbineRows, known: Conventions) -> tuple[Integers, Any]:
-    """A mark for each row, and the values of the status that count as normal."""
-    codes, values = encode_labels(rows.frame["status"]) if "status" in rows else (rows.codes, [])
-    if not values:
-        return np.full(len(codes), NO_STATUS, np.int8), known.normal_status
-    if known.normal_status is None:
-        wind, power = rows.get("wind_speed"), rows.get("power")
-        normal = infer_normal(values, lambda: tally(codes, len(values), wind, power))
-    else:
-        normal = chosen_values(values, known.normal_status)
-    if known.learned:
-        normal |= np.array([meaning_of(value) is True for value in values])
-    marks = np.where(normal, NORMAL, np.where([*map(is_curtailment, values)], CURTAILED, ABNORMAL))
-    if known.learned:
-        _warn_of_new_status(values, codes, marks == ABNORMAL, rows["power"])
-    found = [value for value, good in zip(values, normal, strict=True) if good]
-    return np.append(marks, NO_STATUS).astype(np.int8)[codes], found
+def classify_at_once(readings: Readings) -> tuple[Flags, Flags]:
+    """``free`` and ``neighbours`` as each period shows them by itself, which suits live data."""
+    telling, deviation = _tells_the_wind(readings), readings.deviation()
+    usual = middle_two(np.where(telling, deviation, np.nan), axis=0)[1]
+    free = readings.power > thresholds.STANDING * readings.top
+    return free, telling & ~(deviation < usual - thresholds.FAR_BEHIND)
 
 
-def _warn_of_new_status(values: list[Any], codes: Integers, abnormal: Flags, power: Floats) -> None:
-    """A new code for normal operation would make a stop of every lull."""
-    producing = codes[(codes >= 0) & (power > 0)]
-    counts = np.bincount(producing, minlength=len(values))
-    common = abnormal & (counts > max(0.4 * len(producing), thresholds.FEWEST_TELLING))
-    if common.any():
-        warn(
-            DataWarning(
-                f"The status {listed([str(values[k]) for k in np.flatnonzero(common)])} was not "
-                "normal in the reference, but much of the production has it. Every lull under it "
-                "counts as a stop.",
-                "If it is normal, fit again and name all normal statuses.",
-            )
+def _tells_the_wind(readings: Readings) -> Flags:
+    producing = readings.power > thresholds.PRODUCING * readings.top
+    return producing | (readings.own < thresholds.CALM_LOAD * readings.top)
+
+
+def find_states(
+    periods: TurbineTable, readings: Readings, sound: Flags, cut_out: float
+) -> tuple[Integers, list[Episode]]:
+    """Each period's state, and the episodes. ``sound`` marks the anemometers that work."""
+    power, top, marks = readings.power, readings.top, periods.marks
+    producing = power > thresholds.STANDING * top
+    free = producing & (marks == NORMAL)
+    # A turbine that stands in little wind shows that there is little, unless its cups are iced.
+    quiet = ~producing & sound & (readings.own < thresholds.STOP_EVIDENCE * top)
+    # The median keeps one capped or stopped neighbour from lowering what is expected.
+    effective = np.where(free | quiet, readings.effective / readings.site, np.nan)
+    farm_wind = median_of(effective)
+    # The median of two is their mean, so each of them is judged by the other alone.
+    of_two = ~np.isnan(effective) & (np.sum(~np.isnan(effective), axis=0) == 2)
+    farm_wind = np.where(of_two, 2 * farm_wind - effective, farm_wind)
+    expected = readings.expected_in(farm_wind, sound)
+    by_anemometers = readings.expected_in(np.nan, sound)
+    storm = np.fmax(farm_wind * readings.site, readings.wind) > thresholds.STORM * cut_out
+    states = np.where(np.isnan(power), MISSING, np.where(producing, RUNNING, IDLE)).astype(np.int8)
+    episodes = []
+    for turbine, state in enumerate(states):
+        load, mark = power[turbine] / top[turbine], marks[turbine]
+        wanted = np.where(storm[turbine], 0, expected[turbine] / top[turbine])
+        own = readings.own[turbine] / top[turbine]
+        episodes += find_curtailment(turbine, state, mark, load, wanted)
+        episodes += find_stops(
+            turbine, state, mark, load, wanted, np.where(sound[turbine], own, np.nan)
         )
+        # Only what both its anemometer and its neighbours promise is evidence of a cap.
+        least = np.where(storm[turbine], 0, np.fmin(wanted, own))
+        caps = find_caps(turbine, state, load, least, wanted, periods.step)
+        # Where there is no neighbour, or all are capped alike, the anemometers must show it.
+        promised = np.where(storm[turbine], 0, by_anemometers[turbine] / top[turbine])
+        least = np.where(wanted > load + thresholds.CAP_DEPTH, 0, np.minimum(promised, own))
+        for cap in caps + find_caps(turbine, state, load, least, promised, periods.step):
+            cap.size *= float(top[turbine, 0])
+            episodes.append(cap)
+        state[storm[turbine] & (state == RUNNING)] = IDLE
+    return states, episodes
 
 
-def standing(signals: dict[str, Floats]) -> Flags:
-    """Mark no power in good wind."""
-    if not {"wind_speed", "power"} <= signals.keys():
-        return np.zeros(next(iter(signals.values())).shape, dtype=bool)
-    return (signals["power"] <= 0) & (signals["wind_speed"] > thresholds.GOOD_WIND)
-
-
-def stopped_cells(spans: Spans, first: int, last: int, n_turbines: int) -> Flags:
-    """Mark the stops on a grid of the rows ``first`` to ``last`` by turbines."""
-    cells = np.zeros((last - first, n_turbines), dtype=bool)
-    inside = (spans[0] < last) & (spans[1] > first)
-    for start, end, turbine in zip(*(part[inside] for part in spans), strict=True):
-        cells[max(start - first, 0) : end - first, slice(None) if turbine < 0 else turbine] = True
-    return cells
-
-
-class AbnormalOperation:
-    """The rows that are marked or in a stop; failing a status and stops, those that stand.
-
-    ``ratings`` are those of the whole record, if the rows are only a part.
-    """
-
-    def __init__(
-        self,
-        rows: TurbineRows,
-        stops: Spans | None = None,
-        normal_status: Any = None,
-        ratings: dict[str, float] | None = None,
-    ) -> None:
-        has_status = "status" in rows and bool(encode_labels(rows.frame["status"])[1])
-        if normal_status is not None and not has_status:
-            raise DataError(
-                "A normal status was given, but the table has no values in a column 'status'.",
-                "Name that column when reading, with <setting>.",
-                parameter="columns",
-                value={"status": "NAME"},
+def _without_stuck_meters(periods: TurbineTable, curves: Floats) -> TurbineTable:
+    """Power that keeps its value even in wind too light for it is no cap, and counts as missing."""
+    power, wind = periods["power"], periods["wind_speed"]
+    level = (np.diff(power) == 0) & (power[:, 1:] > thresholds.PRODUCING * curves[:, -1:])
+    stuck, farm = np.zeros(power.shape, dtype=bool), median_of(wind)
+    for turbine, repeats in enumerate(level):
+        firsts, stops = runs_of(repeats)
+        long = stops - firsts >= fewest_repeats(periods.step)
+        for span in map(slice, firsts[long] + 1, stops[long] + 1):
+            promised = np.interp(np.fmax(wind[turbine, span], farm[span]), SPEEDS, curves[turbine])
+            stuck[turbine, span] = (
+                np.sum(power[turbine, span] > thresholds.STUCK_METER * promised) > 2
             )
-        known, calm = Conventions(normal_status, ratings=ratings), thresholds.GOOD_WIND
-        self._marks, found = recorded_marks(rows, known, calm=calm, settled=ratings is not None)
-        self._stops, self.normal_values, self.ratings = stops, found.normal_status, found.ratings
-        given = {"status": has_status, "stop events": stops is not None}
-        unmarked = not any(given.values()) and "wind_speed" in rows and "power" in rows
-        given[f"no power in wind above {calm:g} m/s"] = unmarked
-        given["set point"] = bool(found.ratings)
-        self.rule = listed([rule for rule in given if given[rule]]) or None
-
-    def in_block(self, block: GridBlock, cells: dict[str, Floats]) -> Flags:
-        """Mark the abnormal turbines at each time of a block."""
-        marks = block.spread(self._marks, NORMAL)
-        if self._stops is None:
-            return (marks > NORMAL) | ((marks == NO_STATUS) & standing(cells))
-        times = block.times
-        return (marks > NORMAL) | stopped_cells(
-            self._stops, times.start, times.stop, block.shape[1]
+    if not stuck.any():
+        return periods
+    named = words.listed([periods.names[k] for k in np.flatnonzero(stuck.any(axis=1))])
+    warn(
+        DataWarning(
+            f"The power of turbine {named} keeps one value, even in wind too light for it, for "
+            f"{words.duration(stuck.sum() * periods.step)} in all, which counts as missing.",
+            "Check the meter and its connection.",
         )
+    )
+    return replace(periods, signals=periods.signals | {"power": np.where(stuck, np.nan, power)})

@@ -26,8 +26,8 @@ from .._core.words import duration, listed
 from ..exceptions import DataError, DataWarning
 from . import _thresholds as thresholds
 from ._frozen import frozen_feed
+from ._marks import INTERRUPTED, NORMAL, Conventions, recorded_marks, standing
 from ._rows import TurbineRows
-from ._states import INTERRUPTED, NORMAL, Conventions, recorded_marks, standing
 
 SIGNALS = ("wind_speed", "power", "wind_direction", *AIR_COLUMNS)
 

@@ -1,6 +1,7 @@
 """Performance monitoring against a healthy reference.
 
-Each detector has a subfolder; the modules here serve any of them. Comments cite the equations of
+Each detector has a subfolder with its statistical test. The table, the operating states and the
+account of losses are those of ``farm``. Comments cite the equations of
 docs/detector-method.md as (D1), (D2) and so on.
 """
 

@@ -11,14 +11,7 @@ from .._core.errors import warn
 from .._core.periods import gap_free_runs
 from .._core.time_axis import NANOSECONDS, stamps_at
 from ..exceptions import DataWarning
-
-# These constants were chosen by judgement.
-#: A reading up to the first (m/s) passes for a calm. None begins or ends with a jump of the second.
-_CALM, _JUMP = 3.0, 4.0
-#: Seconds of one reading that show a dead sensor with such a jump, and without.
-_SHORTEST_DEAD, _LONGEST_CALM = 3600.0, 24 * 3600.0
-#: Fewer equal readings than this may be chance.
-_FEWEST = 3
+from . import _tuning as tuning
 
 
 class WindBlocks(NamedTuple):
@@ -36,19 +29,23 @@ class WindBlocks(NamedTuple):
     def tail(self) -> "WindBlocks":
         """What later blocks need in order to be judged: the latest reading, and the one before."""
         first = np.flatnonzero(self._moved()).max(initial=1) - 1
-        first = max(first, len(self.speed) - int(_LONGEST_CALM / self.seconds) - _FEWEST)
+        first = max(
+            first, len(self.speed) - int(tuning.LONGEST_CALM / self.seconds) - tuning.FEWEST_DEAD
+        )
         return WindBlocks(self.speed[first:].copy(), self.numbers[first:].copy(), self.seconds)
 
     def dead_runs(self) -> tuple[Integers, Integers]:
         """A true calm begins and ends in light wind, and does not hold one reading for a day."""
         if not self.speed.size:
             return self.numbers, self.numbers
-        starts, stops = gap_free_runs(self.speed > _CALM, self._moved())
+        starts, stops = gap_free_runs(self.speed > tuning.CALM, self._moved())
         seconds = (stops - starts) * self.seconds
         # A jump across a gap in the data is none.
-        jumps = np.pad((np.abs(np.diff(self.speed)) > _JUMP) & (np.diff(self.numbers) == 1), 1)
-        dead = (jumps[starts] | jumps[stops]) & (seconds >= _SHORTEST_DEAD)
-        dead = (dead | (seconds > _LONGEST_CALM)) & (stops - starts >= _FEWEST)
+        jumps = np.pad(
+            (np.abs(np.diff(self.speed)) > tuning.CALM_JUMP) & (np.diff(self.numbers) == 1), 1
+        )
+        dead = (jumps[starts] | jumps[stops]) & (seconds >= tuning.SHORTEST_DEAD)
+        dead = (dead | (seconds > tuning.LONGEST_CALM)) & (stops - starts >= tuning.FEWEST_DEAD)
         return starts[dead], stops[dead]
 
     def _moved(self) -> Flags:

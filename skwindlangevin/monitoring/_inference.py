@@ -6,12 +6,8 @@ import numpy as np
 from scipy import stats
 
 from .._core.arrays import Flags, Floats
+from . import _tuning as tuning
 
-# These constants were chosen by judgement.
-#: Degrees of freedom. Real residuals have heavier tails than a reference's few windows can show.
-_DEGREES = 8.0
-#: The quantiles that a tail must cover. One with over ``_BULK`` scores above it is in the bulk.
-_LEVELS, _BULK = np.array([0.84, 0.9, 0.95, 0.98]), 50
 _SMALLEST_P = 1e-300
 
 
@@ -27,11 +23,11 @@ def fit_tail(scores: Floats, least_scale: float) -> StudentTail:
     """Take the widest scale that any of several upper quantiles asks for."""
     centre = float(np.median(scores))
     # The scale is itself an estimate, from windows that are not independent.
-    degrees = 1 / (1 / _DEGREES + 4 / len(scores))
+    degrees = 1 / (1 / tuning.TAIL_DEGREES + 4 / len(scores))
     # The bulk says little about the tail, but a short reference has nothing else.
-    levels = _LEVELS[(1 - _LEVELS) * len(scores) <= _BULK]
-    levels = _LEVELS[-2:] if len(levels) < 2 else levels
-    scales = (np.quantile(scores, levels) - centre) / stats.t.ppf(levels, _DEGREES)
+    levels = tuning.TAIL_LEVELS[(1 - tuning.TAIL_LEVELS) * len(scores) <= tuning.BULK]
+    levels = tuning.TAIL_LEVELS[-2:] if len(levels) < 2 else levels
+    scales = (np.quantile(scores, levels) - centre) / stats.t.ppf(levels, tuning.TAIL_DEGREES)
     return StudentTail(centre=centre, scale=max(float(scales.max()), least_scale), degrees=degrees)
 
 
@@ -52,7 +48,7 @@ def robust_z_scores(scores: Floats) -> Floats:
         return scores
     # The 10 % and 70 % quantiles of a normal distribution lie 1.8 standard deviations apart.
     low, centre, high = np.quantile(known, [0.1, 0.5, 0.7])
-    return (scores - centre) / max((high - low) / 1.8, 0.3)
+    return (scores - centre) / max((high - low) / 1.8, tuning.LEAST_Z_SCALE)
 
 
 def change_points(

@@ -7,23 +7,24 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from .._core.arrays import Floats, Integers
-from .._core.errors import warn
+from .._core.arrays import Floats, Integers, read_only
+from .._core.errors import collect_warnings, warn
 from .._core.quantities import AIR_COLUMNS, WIND_COLUMNS
-from .._core.record import Record, as_table, read_record, read_series, time_stamps
+from .._core.record import Record, as_table, read_record, time_stamps
 from .._core.time_axis import same_step, ticks_of
 from .._core.training import align_power, estimate_rated_power, usable_sample
 from ..exceptions import DataError, DataWarning
 from ..farm._combine import combine_turbines, warn_of_gaps
 from ..farm._consensus import HOUR
+from ..farm._marks import CURTAILED, AbnormalOperation, Conventions, ratings_of, recorded_marks
 from ..farm._rows import TurbineRows, is_per_turbine
 from ..farm._sensors import SensorCheck
-from ..farm._states import AbnormalOperation
+from ..farm._thresholds import GOOD_WIND
 from ..power._training_rows import without_held_rows
 
 SIGNAL_COLUMNS = (*WIND_COLUMNS, "power")
-_OPTIONAL = ("wind_direction", *AIR_COLUMNS)
-USED_COLUMNS = ("turbine", "wind_speed", "power", *_OPTIONAL)
+_OPTIONAL = ("wind_direction", "power_setpoint", *AIR_COLUMNS)
+USED_COLUMNS = ("turbine", "status", "wind_speed", "power", *_OPTIONAL)
 #: Fewer time stamps than this cannot tell a longer step from a few missing rows.
 FEW_STAMPS = 12
 #: A target with no more values than this holds labels, which an outlier detector ignores.
@@ -37,26 +38,36 @@ class TurbineSet(TypedDict):
     anemometers: list[str]
 
 
+class Limits(TypedDict):
+    """What a reference shows of its set points, as ``recorded_marks`` takes it."""
+
+    ratings: dict[str, float]
+    calm: float
+
+
 @dataclass(frozen=True)
 class FarmSignals:
     """The farm's columns at ``ticks`` (nanoseconds), and where they came from.
 
-    ``table`` and ``fleet`` come with per-turbine input; in the table, the readings of faulty
-    sensors are replaced. ``index`` is ``None`` without time stamps.
+    ``rows``, ``table`` and ``fleet`` come with per-turbine input; in the table, the readings of
+    faulty sensors are replaced. ``index`` is ``None`` without time stamps. ``curtailed`` holds the
+    places of the times whose power was left out as such.
     """
 
     record: Record
     ticks: Integers
     step: float
     index: pd.DatetimeIndex | None
+    rows: TurbineRows | None = None
     table: pd.DataFrame | None = None
     fleet: TurbineSet | None = None
+    curtailed: Integers | None = None
 
     def to_input_rows(self, values: Any) -> Any:
         """Values by time, repeated for each turbine's row."""
-        if self.table is None:
+        if self.rows is None:
             return values
-        return values[np.searchsorted(self.ticks, ticks_of(time_stamps(self.table)))]
+        return values[np.searchsorted(self.ticks, ticks_of(self.rows.index))]
 
 
 def including_power(X: Any, y: Any, dt: float | None) -> Any:
@@ -97,23 +108,60 @@ def read_reference(X: Any, dt: float | None) -> FarmSignals:
     return _read_farm(table, dt, None)
 
 
-def without_curtailment(signals: FarmSignals, X: Any) -> tuple[FarmSignals, int]:
+def free_reference(signals: FarmSignals) -> tuple[FarmSignals, int]:
     """A reference without the rows that the farm's set point holds, and their number.
 
     The set points of single turbines are dealt with as the turbines are combined.
     """
-    table, record = as_table(X), signals.record
-    if table is None or "power_setpoint" not in table.columns or signals.table is not None:
-        return signals, 0
+    record = signals.record
     sample = usable_sample(record["wind_speed"], record["power"])
-    if not len(sample):
+    if signals.rows is not None or "power_setpoint" not in record.columns or not len(sample):
         return signals, 0
-    given = record.with_column(
-        "power_setpoint", read_series(table["power_setpoint"], "power_setpoint")
+    free, n_held = without_held_rows(record, 1, estimate_rated_power(sample))
+    return replace(signals, record=free), n_held
+
+
+def learn_limits(signals: FarmSignals) -> Limits | None:
+    """From the reference, so that live data is judged alike however it is cut."""
+    if (rows := _with_set_points(signals)) is None:
+        return None
+    with collect_warnings():  # Reading the reference has given them.
+        ratings = ratings_of(rows, None)
+    # Some controllers write zero for no limit.
+    producing = rows["power"][rows["power_setpoint"] == 0] > 0
+    return Limits(
+        ratings=ratings, calm=np.inf if 2 * producing.sum() > len(producing) else GOOD_WIND
     )
-    free, n_held = without_held_rows(given, 1, estimate_rated_power(sample))
-    columns = record.columns | {"power": free["power"]}
-    return replace(signals, record=replace(record, columns=columns)), n_held
+
+
+def without_curtailment(
+    signals: FarmSignals, limits: Limits | None, full_power: dict[str, float]
+) -> FarmSignals:
+    """Watched signals without the power of the times at which a turbine is curtailed."""
+    if (rows := _with_set_points(signals)) is None:
+        return signals
+    # A reference of turbines says nothing of the farm's set point, nor the reverse.
+    if limits is None or not limits["ratings"].keys() <= {*full_power, *(rows.names or [])}:
+        limits = Limits(ratings=ratings_of(rows, full_power), calm=GOOD_WIND)
+    with collect_warnings():  # A status only tells a trip from a set point of zero.
+        known = Conventions(ratings=limits["ratings"])
+        held = recorded_marks(rows, known, calm=limits["calm"], settled=True)[0] == CURTAILED
+    if rows.names:
+        held &= np.isin(rows.names, list(full_power))[rows.codes]
+    times = np.searchsorted(signals.ticks, ticks_of(rows.index[held]))
+    power, table = signals.record["power"].copy(), signals.table
+    power[times] = np.nan
+    record = replace(signals.record, columns=signals.record.columns | {"power": read_only(power)})
+    table = None if table is None else table.assign(power=table["power"].mask(held))
+    return replace(signals, record=record, table=table, curtailed=times)
+
+
+def _with_set_points(signals: FarmSignals) -> TurbineRows | None:
+    if "power_setpoint" not in signals.record.columns:
+        return None
+    return signals.rows or TurbineRows(
+        pd.DataFrame(signals.record.columns, signals.ticks.view("M8[ns]"))
+    )
 
 
 def checked_totals(table: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -260,4 +308,4 @@ def _read_turbines(
         )
     signals = _read_farm(farm, dt, step)
     record = replace(signals.record, n_features=n_features, names=names)
-    return replace(signals, record=record, table=sensors.mended(table), fleet=fleet)
+    return replace(signals, record=record, rows=rows, table=sensors.mended(table), fleet=fleet)

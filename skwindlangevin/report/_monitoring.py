@@ -33,6 +33,7 @@ _MEANINGS = {
     "alarm": "Power was too low",
     "low wind": "Not judged: too little wind to tell",
     "unseen wind": "Not judged: the reference has no such wind",
+    "curtailed": "Not judged: a set point held the power down",
     "no data": "Not judged: data is missing",
     "uncalibrated": "Not judged: the reference is too short",
 }

@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._core.defaults import WIND_CORRELATION
 from ..farm._combine import combine_turbines, warn_of_gaps
+from ..farm._marks import AbnormalOperation
 from ..farm._rows import TurbineRows
-from ..farm._states import AbnormalOperation
 from ._stops import stopped_spans
 
 

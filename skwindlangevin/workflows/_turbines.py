@@ -10,8 +10,8 @@ from sklearn.base import clone
 from .._core.errors import collect_warnings, warn
 from .._core.time_axis import NANOSECONDS, ticks_of
 from ..exceptions import DataError, DataWarning
+from ..farm._marks import stopped_cells
 from ..farm._rows import encode_labels
-from ..farm._states import stopped_cells
 from ..monitoring import TurbineLossDetector
 from ..monitoring.turbines import _tables as tables
 from ..monitoring.turbines._assessment import Assessment

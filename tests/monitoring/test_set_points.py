@@ -1,12 +1,20 @@
 """One rule of curtailment, in everything that reads a set point."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 import skwindlangevin as sw
 from tests.monitoring.sites import RATED, changed, energy_between, fitted, months
+from tests.monitoring.test_live import assert_same_in_chunks
 
 pytestmark = pytest.mark.filterwarnings("error")
+
+
+@cache
+def drift_detector():
+    return sw.DriftAnomalyDetector().fit(months()[0])
 
 
 def limited(level, free):
@@ -34,6 +42,13 @@ def test_power_held_at_any_set_point_is_curtailment(level, free):
     assert summary["energy_lost"] == 0
     assert summary["energy_curtailed"] == pytest.approx(energy_between(months()[1], rows), rel=0.3)
 
+    assert not drift_detector().judged(rows)[clipped].any()
+    windows = drift_detector().windows(rows)
+    curtailed = windows.index[windows["status"] == "curtailed"]
+    assert len(curtailed) > 10
+    assert set(curtailed) <= set(rows.index[near].floor("h"))
+    assert "E" not in set(drift_detector().events(rows)["turbine"])
+
 
 @pytest.mark.parametrize(
     ("level", "free"), [(RATED, RATED), (RATED, 2050.0), (RATED, 9999.0), (RATED, np.nan)]
@@ -47,3 +62,28 @@ def test_a_set_point_at_the_rating_is_no_limit(level, free, output):
     assert sw.IECPowerCurve().fit(own, own["power"]).n_curtailed_rows_ == 0
     assert sw.aggregate_farm(rows).attrs["aggregation"]["rows_abnormal"] == 0
     assert "curtailment" not in set(fitted().findings(rows)["cause"])
+    assert "curtailed" not in set(drift_detector().windows(rows)["status"])
+
+
+def test_the_set_point_of_farm_signals_is_no_alarm():
+    reference, month = (sw.aggregate_farm(rows) for rows in months())
+    detector = sw.DriftAnomalyDetector().fit(reference)
+    held = month.assign(power=month["power"].clip(upper=3000))
+    assert detector.events(held)["energy_lost"].sum() > 0.9 * energy_between(month, held)
+    marked = detector.events(held.assign(power_setpoint=3000.0))
+    assert marked["energy_lost"].sum() < 0.01 * energy_between(month, held)
+
+
+@pytest.mark.parametrize(("free", "status"), [(RATED, "curtailed"), (0.0, "alarm")])
+def test_a_set_point_of_zero_is_a_limit_unless_the_reference_ran_under_it(free, status):
+    reference, month = (rows.assign(power_setpoint=free) for rows in months())
+    rows = changed(changed(month, "E", "power", 0.0, 5, 9), "E", "power_setpoint", 0.0, 5, 9)
+    windows = sw.DriftAnomalyDetector().fit(reference).windows(rows).iloc[5 * 24 : 9 * 24]
+    windy = month.query("turbine == 'E'")["wind_speed"].resample("1h").min() > 7
+    assert windows["status"][windy].mode().tolist() == [status]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_live_data_is_curtailed_like_stored_data():
+    rows = changed(limited(800.0, RATED)[0], "B", "power", 0.0, 1, 3)[: 10 * 144 * 5]
+    assert_same_in_chunks(drift_detector(), rows, list(range(101, len(rows), 301)))

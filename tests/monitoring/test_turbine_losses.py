@@ -12,7 +12,7 @@ from skwindlangevin.exceptions import (
     ExtrapolationWarning,
     ParameterError,
 )
-from skwindlangevin.monitoring.turbines._changes import best_stretch
+from skwindlangevin.farm._outages import best_stretch
 from tests.monitoring.sites import (
     DAY,
     WATCHED,

@@ -9,7 +9,7 @@ import pytest
 
 import skwindlangevin as sw
 from skwindlangevin.exceptions import DataError, DataWarning, FileError
-from skwindlangevin.monitoring.turbines import _tuning
+from skwindlangevin.monitoring import _tuning
 from skwindlangevin.workflows import MonitoringState, fit_detector, monitor
 from tests.monitoring.sites import DAY, WATCHED, changed, days_of, energy_between, losing, months
 

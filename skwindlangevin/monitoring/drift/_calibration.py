@@ -8,17 +8,17 @@ from scipy import stats
 from ..._core.air import usual_air
 from ..._core.arrays import Flags, Floats
 from ..._core.curtailment import warn_if_capped
+from ..._core.defaults import WIND_BIN
 from ..._core.durations import as_seconds
 from ..._core.errors import warn
 from ..._core.parameters import check_share
 from ..._core.time_axis import NANOSECONDS, STEP_TOLERANCE
 from ..._core.training import check_learnable, check_no_spikes, estimate_rated_power, usable_sample
 from ...exceptions import DataError, DataWarning
-from ...farm._thresholds import GOOD_WIND
+from ...farm._marks import standing
+from .. import _tuning as tuning
 from .._inference import fit_tail, robust_z_scores, standardise
-from .._signals import FarmSignals
-from . import _tuning as tuning
-from ._attribution import fit_curves
+from .._signals import FarmSignals, Limits
 from ._dips import box_widths, find_dips, fit_dips
 from ._expected_power import (
     curve_shapes,
@@ -30,9 +30,10 @@ from ._expected_power import (
     noise_variance,
 )
 from ._period_test import brief_stops
-from ._scoring import DetectorState, ScoredPeriod
-from ._verdicts import Reference, judge
+from ._scoring import DetectorState, ScoredPeriod, curves_of
+from ._turbines import fit_curves, turbine_blocks
 from ._window_grid import WindowGrid, WindowLayout, to_grid
+from ._window_tests import Reference, judge
 
 
 def window_length(window: Any) -> int:
@@ -45,7 +46,9 @@ def check_rate(rate: Any) -> float:
     return check_share("false_alarm_rate", rate, 0.01, most=0.5)
 
 
-def learn(signals: FarmSignals, window: int, rate: float) -> tuple[DetectorState, Flags]:
+def learn(
+    signals: FarmSignals, window: int, rate: float, limits: Limits | None
+) -> tuple[DetectorState, Flags]:
     """Fit on a reference period; also mark its cells that proved healthy."""
     if window / NANOSECONDS < signals.step * (1 - STEP_TOLERANCE):
         raise DataError(
@@ -67,14 +70,11 @@ def learn(signals: FarmSignals, window: int, rate: float) -> tuple[DetectorState
         raise DataError("Power is negative when the farm produces.", "Reverse its sign.")
     warn_if_capped(record["wind_speed"], record["power"], rated_power, signals.step)
     air = usual_air(record.columns)
-    grid = to_grid(signals, WindowLayout.of(window, signals.step), rated_power, air)[0]
-    standing = (grid.power <= 0) & (grid.speed > GOOD_WIND)
-    grid = grid.only(~standing) if standing.any() else grid
+    grid = to_grid(signals, WindowLayout.of(window, signals.step), rated_power, air)
+    still = standing({"power": grid.power, "wind_speed": grid.speed})
+    grid = grid.only(~still) if still.any() else grid
     reference, stopped = _fit_reference(grid)
 
-    curves = None
-    if reference and signals.fleet:
-        curves = fit_curves(signals, grid, ~stopped, reference["knots"], rated_power)
     n_windows = len(reference["numbers"]) if reference else 0
     usable = judgeable(grid.block_means(grid.power), grid.coverage).mean()
     _warn_of_shortfall(n_windows, int(stopped.sum()), float(usable), window, rate)
@@ -85,9 +85,13 @@ def learn(signals: FarmSignals, window: int, rate: float) -> tuple[DetectorState
         rated_power=rated_power,
         air=air,
         fleet=signals.fleet,
-        curves=curves,
+        curves=None,
+        limits=limits,
         reference=reference,
     )
+    if signals.fleet and (shares := curves_of(fitted, signals.fleet)):
+        blocks = turbine_blocks(signals, grid, rated_power)
+        fitted["curves"] = fit_curves(blocks, (grid.coverage > 0) & ~stopped[:, None], shares)
     return fitted, (grid.seconds > 0) & ~stopped[:, None]
 
 
@@ -151,8 +155,8 @@ def _wind_range(grid: WindowGrid) -> tuple[float, float]:
     """The wind of the blocks, widened to whole bins; two stray blocks do not extend it."""
     speed = np.sort(grid.block_means(grid.speed)[grid.coverage > 0])
     stray = min(2, len(speed) // 50)
-    lowest, highest = speed[stray] / tuning.WIND_BIN, speed[-1 - stray] / tuning.WIND_BIN
-    return float(np.floor(lowest) * tuning.WIND_BIN), float(np.ceil(highest) * tuning.WIND_BIN)
+    lowest, highest = speed[stray] / WIND_BIN, speed[-1 - stray] / WIND_BIN
+    return float(np.floor(lowest) * WIND_BIN), float(np.ceil(highest) * WIND_BIN)
 
 
 def _median_curve(grid: WindowGrid, knots: Floats) -> Floats:
@@ -166,7 +170,7 @@ def _median_curve(grid: WindowGrid, knots: Floats) -> Floats:
 def warn_of_hidden_turbines(watched: ScoredPeriod) -> None:
     """Say so if one turbine's share would raise no alarm in most of the reference's windows."""
     fleet, reference = watched.fitted["fleet"], watched.fitted["reference"]
-    errors = watched.verdicts.standard_error[~np.isnan(watched.verdicts.standard_error)]
+    errors = watched.tests.standard_error[~np.isnan(watched.tests.standard_error)]
     if fleet is None or reference is None or len(fleet["names"]) < 2 or errors.size == 0:
         return
     rate = watched.fitted["rate"] / (2 if reference["dip_tail"] else 1)

@@ -5,21 +5,22 @@ from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import cumulative_trapezoid
 
-from ..._core.arrays import Flags, Floats, Integers
+from ..._core.arrays import Flags, Floats
+from ..._core.defaults import WIND_BIN
 from ..._core.errors import collect_warnings, warn
 from ..._core.periods import means_from
 from ..._core.storage import stored_by_subpackage
 from ..._core.time_axis import COARSE_STEP, NANOSECONDS, period_numbers, same_step, stamps_at
 from ...exceptions import DataError, DataWarning
 from ...power import KramersMoyalEstimator, ParametricLangevinModel
-from . import _tuning as tuning
+from .. import _tuning as tuning
+from ._averaged_drift import local_drift, zeros_of
 from ._period_test import judge_period
 from ._scoring import ScoredPeriod
-from ._verdicts import ALARM
+from ._window_tests import ALARM
 
-#: KramersMoyalEstimator pools wind bins with fewer increments than this.
-_UNPOOLED = 200
 #: Drift and potential are tabulated at this share of rated power.
 _RESOLUTION = 0.005
 
@@ -126,17 +127,17 @@ class Comparison:
 
 def compare(watched: ScoredPeriod, healthy: DriftTables | None) -> Comparison:
     """Test the judged windows, and estimate the period's dynamics as the reference's were."""
-    verdicts, fitted = watched.verdicts, watched.fitted
-    judged, reference = ~np.isnan(verdicts.p_value), fitted["reference"]
+    tests, fitted = watched.tests, watched.fitted
+    judged, reference = ~np.isnan(tests.p_value), fitted["reference"]
     if reference is None or not judged.any():
         raise DataError(
-            f"No window of this period can be judged ({', '.join(np.unique(verdicts.status))}).",
+            f"No window of this period can be judged ({', '.join(np.unique(tests.status))}).",
             "Compare a longer period, or fit on a reference that covers this wind.",
         )
-    seconds = verdicts.grid.seconds[verdicts.judged]
-    due, given = (v[verdicts.judged] @ seconds for v in (verdicts.expected, verdicts.grid.power))
+    seconds = tests.grid.seconds[tests.judged]
+    due, given = (v[tests.judged] @ seconds for v in (tests.expected, tests.grid.power))
     healthy = healthy or _NO_DYNAMICS
-    dynamics = _fit_dynamics(watched, verdicts.grid.seconds > 0, healthy["lag"])
+    dynamics = _fit_dynamics(watched, tests.grid.seconds > 0, healthy["lag"])
     periods = {"reference": healthy, "watched": dynamics or _NO_DYNAMICS}
     points = {
         name: pd.DataFrame(period["fixed_points"]).set_index("wind_speed")
@@ -148,7 +149,7 @@ def compare(watched: ScoredPeriod, healthy: DriftTables | None) -> Comparison:
     points["reference"]["new"], points["watched"]["new"] = False, new
     profiles = {name: period["profiles"] for name, period in periods.items()}
     curves = {name: period["power_curve"] for name, period in periods.items()}
-    period, grid = judge_period(verdicts, reference, fitted["rate"]), verdicts.grid
+    period, grid = judge_period(tests, reference, fitted["rate"]), tests.grid
     edges = np.array([grid.numbers[period.first], grid.numbers[period.last] + 1])
     start, end = stamps_at(edges * grid.layout.length, watched.signals.index)
     return Comparison(
@@ -189,18 +190,17 @@ def _below_reference(
 
     Without that second test, another mix of directions would pass for a new state.
     """
-    verdicts, grid = watched.verdicts, watched.verdicts.grid
-    main = healthy[healthy["stable"]].sort_values("count").groupby(level=0)["power"].last()
-    usual = main.reindex(points.index).to_numpy()
+    tests, grid = watched.tests, watched.tests.grid
+    usual = _main_points(healthy).reindex(points.index).to_numpy()
     usual = np.where(usual > tuning.LOWEST_POWER * watched.fitted["rated_power"], usual, np.nan)
     shares = points["power"].to_numpy() / usual
-    short = verdicts.judged & (verdicts.status == ALARM)[:, None]
-    short &= (grid.power < (1 - tuning.NEW_POINT) * verdicts.expected) & (verdicts.expected > 0)
-    speed, given = grid.speed[short], grid.power[short] / verdicts.expected[short]
+    short = tests.judged & (tests.status == ALARM)[:, None]
+    short &= (grid.power < (1 - tuning.NEW_POINT) * tests.expected) & (tests.expected > 0)
+    speed, given = grid.speed[short], grid.power[short] / tests.expected[short]
     seconds = grid.seconds[short]
     below = shares < 1 - tuning.NEW_POINT
     for i in np.flatnonzero(below):
-        in_bin = np.abs(speed - points.index[i]) <= tuning.WIND_BIN / 2
+        in_bin = np.abs(speed - points.index[i]) <= WIND_BIN / 2
         near = in_bin & (np.abs(given - shares[i]) < tuning.NEW_POINT)
         below[i] = seconds[near].sum() >= tuning.STATE_SECONDS
     return below
@@ -252,62 +252,64 @@ def _fast_rows(watched: ScoredPeriod, cells: Flags) -> pd.DataFrame:
 
 
 def _fit_averages(watched: ScoredPeriod, cells: Flags) -> DriftTables | None:
-    """The drift between consecutive averaged rows, both brought to the centre of one wind bin.
-
-    From one average to the next the wind moves the power far more than the farm's own state does.
-    What is left shows the states that last, such as a stopped turbine, and not the rotors' inertia.
-    """
-    reference, grid = watched.fitted["reference"], watched.verdicts.grid
+    """The drift between consecutive averaged rows, at the centre of each wind bin."""
+    reference, grid = watched.fitted["reference"], watched.tests.grid
     assert reference is not None
-    expected, rated_power = watched.verdicts.expected, watched.fitted["rated_power"]
-    ratio = (
-        grid.power / np.where(cells & (expected > tuning.LOWEST_POWER), expected, np.nan)
-    ).ravel()
+    expected, rated_power = watched.tests.expected, watched.fitted["rated_power"]
+    ratios = grid.power / np.where(cells & (expected > tuning.LOWEST_POWER), expected, np.nan)
+    ratios, seconds = ratios.ravel(), grid.layout.cell
     cell = (grid.numbers[:, None] * grid.layout.width + np.arange(grid.layout.width)).ravel()
-    first = np.flatnonzero((np.diff(cell) == 1) & ~np.isnan(ratio[:-1] + ratio[1:]))
-    bins = (grid.speed.ravel()[first] // tuning.WIND_BIN).astype(np.int64)
-    counts = np.bincount(bins)
-    # Pooling thin bins would flatten the curve. The estimator takes no sample weights, so a thin
-    # bin's pairs are weighted by repeating them; _tabulate corrects counts and standard errors.
-    repeats = np.where(
-        counts < tuning.FEWEST_PAIRS, 0, np.ceil(_UNPOOLED / counts.clip(1)).astype(int)
-    )
-    if not repeats.any():
+    first = np.flatnonzero((np.diff(cell) == 1) & ~np.isnan(ratios[:-1] + ratios[1:]))
+    bins = (grid.speed.ravel()[first] // WIND_BIN).astype(np.int64)
+    points, profiles, spacing = [], [], _RESOLUTION * rated_power
+    for number in np.flatnonzero(np.bincount(bins) >= tuning.FEWEST_PAIRS):
+        speed, rows = (number + 0.5) * WIND_BIN, first[bins == number]
+        level = np.interp(speed, reference["knots"], reference["curve"]) * rated_power
+        if level < spacing:
+            continue
+        pairs = ratios[rows], ratios[rows + 1] - ratios[rows]
+        nodes, drift = local_drift(*pairs)
+        zeros = zeros_of(nodes, drift, *pairs)
+        for name, unit in (("power", level), ("standard_error", level), ("slope", 1 / seconds)):
+            zeros[name] = zeros[name] * unit
+        points.append(pd.DataFrame(zeros | {"wind_speed": speed, "stable": zeros["slope"] < 0}))
+        low, high = np.rint(nodes[[0, -1]] * level / spacing)
+        power = np.arange(low, high + 1) * spacing
+        drift = np.interp(power, nodes * level, drift * level / seconds)
+        potential = -cumulative_trapezoid(drift, power, initial=0)
+        profiles.append([np.full(len(power), speed), power, drift, potential - potential.min()])
+    if not points:
         return None
-    first, centre = (
-        first.repeat(repeats[bins]),
-        (bins.repeat(repeats[bins]) + 0.5) * tuning.WIND_BIN,
+    table = pd.concat(points)[list(_POINT_TYPES)]
+    curve = _main_points(table.set_index("wind_speed")).reset_index()
+    return DriftTables(
+        lag=1,
+        fixed_points=_columns(table),
+        power_curve=_columns(curve),
+        profiles=dict(zip(_NO_DYNAMICS["profiles"], np.concatenate(profiles, axis=1), strict=True)),
     )
-    level = np.interp(centre, reference["knots"], reference["curve"]) * rated_power
-    # A NaN after each pair keeps increments from reaching into the next.
-    pairs = np.column_stack([ratio[first], ratio[first + 1], np.full(len(first), np.nan)])
-    rows = pd.DataFrame({"wind_speed": centre.repeat(3), "power": (pairs * level[:, None]).ravel()})
-    model = KramersMoyalEstimator(lag=1, n_sectors=1, rated_power=rated_power)
-    return _tabulate(model, grid.layout.cell, repeats) if _fits(model, rows) else None
 
 
-def _tabulate(
-    model: KramersMoyalEstimator, seconds: float = 1.0, repeats: Integers | None = None
-) -> DriftTables:
-    """``seconds`` is the model's unit of time; it saw each wind bin's rows ``repeats`` times."""
+def _main_points(points: pd.DataFrame) -> pd.Series:
+    """The power of each wind bin's most visited stable point."""
+    return points[points["stable"]].sort_values("count").groupby(level=0)["power"].last()
+
+
+def _columns(table: pd.DataFrame) -> Columns:
+    return {name: column.to_numpy(copy=True) for name, column in table.items()}
+
+
+def _tabulate(model: KramersMoyalEstimator) -> DriftTables:
     points, curve = (
-        {
-            name: column.to_numpy(copy=True)
-            for name, column in table.loc["all"].reset_index().items()
-        }
+        _columns(table.loc["all"].reset_index())
         for table in (model.fixed_points_, model.power_curve_[["power"]])
     )
-    points["slope"] /= seconds
-    if repeats is not None:
-        times = repeats[(points["wind_speed"] // tuning.WIND_BIN).astype(int)]
-        points["standard_error"] *= np.sqrt(times)
-        points["count"] //= times
     speed, power = _visited(model)
     profiles = {
         "wind_speed": speed,
         "power": power,
-        "drift": model.drift(power, speed) / seconds,
-        "potential": model.potential(power, speed) / seconds,
+        "drift": model.drift(power, speed),
+        "potential": model.potential(power, speed),
     }
     return DriftTables(
         lag=model.lag_ or 1, fixed_points=points, power_curve=curve, profiles=profiles

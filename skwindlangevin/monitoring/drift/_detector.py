@@ -24,18 +24,19 @@ from .._false_calm import warn_of_false_calm
 from .._signals import (
     SIGNAL_COLUMNS,
     FarmSignals,
+    free_reference,
     including_power,
+    learn_limits,
     read_reference,
     read_watched,
     watched_step,
     with_idle_power,
-    without_curtailment,
 )
 from ._calibration import check_rate, learn, warn_of_hidden_turbines, window_length
 from ._comparison import Comparison, compare, fit_reference_dynamics
 from ._events import EventMerger, event_table
 from ._monitor import Monitor
-from ._scoring import ScoredPeriod
+from ._scoring import ScoredPeriod, from_format_2
 
 
 @stored_by_public_name
@@ -48,8 +49,9 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
     which is the paper's analysis, and ``sample`` estimate the drift itself.
 
     ``X`` is a table of farm signals or of per-turbine rows, with ``wind_speed`` and ``power``.
-    ``wind_direction`` and the air's density, temperature and pressure are used if present. A
-    plain array holds wind speed, optionally direction, and then power.
+    ``wind_direction`` and the air's density, temperature and pressure are used if present, and
+    times that a ``power_setpoint`` curtails are not judged. A plain array holds wind speed,
+    optionally direction, and then power.
 
     Parameters
     ----------
@@ -144,8 +146,9 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         window, rate = window_length(self.window), check_rate(self.false_alarm_rate)
         check_positive("dt", self.dt, optional=True)
         X = including_power(X, y, self.dt)
-        signals, n_held = without_curtailment(read_reference(X, self.dt), X)
-        fitted, healthy = learn(signals, window, rate)
+        given = read_reference(X, self.dt)
+        signals, n_held = free_reference(given)
+        fitted, healthy = learn(signals, window, rate, learn_limits(given))
         reference, fleet = fitted["reference"], fitted["fleet"]
         watched = ScoredPeriod.of(signals, fitted)
         warn_of_hidden_turbines(watched)
@@ -195,8 +198,8 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
             Zero for rows that cannot be judged.
         """
         watched = self._judge(X)
-        verdicts = watched.verdicts
-        cells = np.where(verdicts.judged, np.log(verdicts.p_value)[:, None], 0.0)
+        tests = watched.tests
+        cells = np.where(tests.judged, np.log(tests.p_value)[:, None], 0.0)
         return watched.signals.to_input_rows(watched.by_row(cells, 0.0))
 
     def decision_function(self, X: Any) -> Floats:
@@ -213,7 +216,7 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
     def judged(self, X: Any) -> Flags:
         """Mark the rows of ``X`` that could be judged; ``windows`` says why others could not."""
         watched = self._judge(X)
-        return watched.signals.to_input_rows(watched.by_row(watched.verdicts.judged, False))
+        return watched.signals.to_input_rows(watched.by_row(watched.tests.judged, False))
 
     def windows(self, X: Any) -> pd.DataFrame:
         """The verdict on each window that has rows.
@@ -227,9 +230,9 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         -------
         DataFrame
             Indexed by the windows' starts. ``status`` is ``"normal"`` or ``"alarm"``, or why there
-            is no verdict: ``"low wind"``, ``"unseen wind"``, ``"no data"`` or ``"uncalibrated"``.
-            Then come the ``kind`` of an alarm, mean ``power`` and ``expected_power``, the
-            ``deficit`` as a share of that, and the ``p_value``.
+            is no verdict: ``"low wind"``, ``"unseen wind"``, ``"curtailed"``, ``"no data"`` or
+            ``"uncalibrated"``. Then come the ``kind`` of an alarm, mean ``power`` and
+            ``expected_power``, the ``deficit`` as a share of that, and the ``p_value``.
         """
         return self._judge(X).window_table()
 
@@ -247,16 +250,15 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
             A row per event: ``start``, ``end`` (seconds for rows without time stamps), ``kind``
             (``"sustained"`` or ``"intermittent"``), ``deficit`` (a share of the expected energy),
             ``energy_lost`` (power units times hours) and the smallest ``p_value`` of its windows.
-            Per-turbine data adds ``turbine``: those behind the event, or ``None``.
+            Per-turbine data adds ``turbine``: those behind the event, or ``None``. A turbine's
+            lasting loss is then dated and costed against its neighbours, between the alarms too.
         """
         watched = self._judge(X)
         fleet = watched.signals.fleet
-        merger = EventMerger(watched.verdicts.grid.layout, fleet)
-        for window in watched.windows:
-            merger.add(window)
-        merger.close()
+        merger = EventMerger(watched.tests.grid.layout, fleet)
+        merger.add(watched.windows(), watched.account)
         like = watched.signals.index
-        return event_table(merger.finished, like, self.rated_power_, turbines=bool(fleet))
+        return event_table(merger.events(), like, self.rated_power_, turbines=bool(fleet))
 
     def compare(self, X: Any) -> Comparison:
         """Judge a whole period, and set its drift beside that of the reference.
@@ -324,6 +326,9 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
             fitted = fitted | {"reference": fitted["reference"] | {"n_brief_stops": 0}}
         return state | {"_fitted": fitted, "n_curtailed_rows_": 0}
 
+    def _from_format_2(self, state: dict[str, Any]) -> dict[str, Any]:
+        return state | {"_fitted": from_format_2(state["_fitted"])} if "_fitted" in state else state
+
     def _read(self, X: Any) -> FarmSignals:
         check_is_fitted(self)
         if as_table(X) is None:
@@ -333,11 +338,11 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         return replace(signals, step=watched_step(signals.step, len(signals.ticks), self.dt_))
 
     def _judge(self, X: Any, *, quiet: bool = False) -> ScoredPeriod:
-        watched = ScoredPeriod.of(self._read(X), self._fitted)
+        watched = ScoredPeriod.watched(self._read(X), self._fitted)
         watched.warn_of_unknown_fleet()
         warn_of_false_calm(watched.wind_blocks(), watched.signals.index)
-        if not quiet and not watched.verdicts.judged.any():
-            reasons = ", ".join(np.unique(watched.verdicts.status))
+        if not quiet and not watched.tests.judged.any():
+            reasons = ", ".join(np.unique(watched.tests.status))
             cause = f"No window could be judged ({reasons}), so the lack of alarms says nothing."
             warn(DataWarning(cause, "Watch a longer period, or fit on one that covers this wind."))
         return watched
@@ -345,16 +350,16 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
 
 def _draw_averages(watched: ScoredPeriod, n_samples: int, seed: int) -> Floats:
     """Healthy averaged power: the expected one, plus AR(1) noise like the reference's."""
-    verdicts, reference = watched.verdicts, watched.fitted["reference"]
+    tests, reference = watched.tests, watched.fitted["reference"]
     assert reference is not None
-    layout, correlation = verdicts.grid.layout, reference["correlation"]
-    shape = (len(verdicts.grid), layout.n_blocks, n_samples)
+    layout, correlation = tests.grid.layout, reference["correlation"]
+    shape = (len(tests.grid), layout.n_blocks, n_samples)
     noise = Noise(seed, Stream.POWER, range(n_samples)).normal(0, shape[0] * shape[1])
     noise = noise.astype(float).reshape(shape)
     noise[:, 1:] *= np.sqrt(1 - correlation**2)
     noise = np.repeat(lfilter([1.0], [1.0, -correlation], noise, axis=1), layout.n_cells, axis=1)
-    cells = verdicts.expected[..., None] + np.sqrt(verdicts.variance)[..., None] * noise
-    paths = np.repeat(cells.reshape(-1, n_samples), np.diff(watched.edges), axis=0)
+    cells = tests.expected[..., None] + np.sqrt(tests.variance)[..., None] * noise
+    paths = np.repeat(cells.reshape(-1, n_samples), np.diff(tests.grid.edges), axis=0)
     paths[np.isnan(watched.signals.record["wind_speed"])] = np.nan
     return paths * watched.fitted["rated_power"]
 

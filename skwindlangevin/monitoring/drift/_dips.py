@@ -8,8 +8,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from ..._core.arrays import Flags, Floats
+from ..._core.defaults import WIND_BIN
 from ..._kernels.monitor import box_depths, smooth_windows
-from . import _tuning as tuning
+from .. import _tuning as tuning
 from ._window_grid import WindowGrid, WindowLayout
 
 
@@ -17,7 +18,7 @@ class DipModel(TypedDict):
     """The response's gains, the noise of a cell by knot, and the noise of each box."""
 
     gains: Floats
-    usual_roughness: float
+    usual_variability: float
     noise: Floats
     box_noise: Floats
 
@@ -38,11 +39,11 @@ def fit_dips(grid: WindowGrid, knots: Floats, curve: Floats, block_std: Floats) 
     gains = np.linalg.lstsq(lags @ lags.T, lags @ wanted, rcond=1e-8)[0]
     residual = _residual(grid, fixed_point, gains)
 
-    usual = float(np.median(grid.roughness[grid.coverage > 0])) + 1e-6
+    usual = float(np.median(grid.variability[grid.coverage > 0])) + 1e-6
     size = np.abs(_fluctuation(grid, residual))[known] / np.sqrt(
         _turbulence_level(grid, usual)[known]
     )
-    knot = np.clip(np.rint((grid.speed[known] - knots[0]) / tuning.WIND_BIN), 0, len(knots) - 1)
+    knot = np.clip(np.rint((grid.speed[known] - knots[0]) / WIND_BIN), 0, len(knots) - 1)
     total, count = (
         gaussian_filter1d(np.bincount(knot.astype(int), values, len(knots)), 0.5, mode="nearest")
         for values in (size, np.ones_like(size))
@@ -53,9 +54,11 @@ def fit_dips(grid: WindowGrid, knots: Floats, curve: Floats, block_std: Floats) 
     for width in box_widths(grid.layout):
         depth, box_variance = box_depths(residual, variance, width)[:, :, :: max(1, width // 2)]
         ratios = (depth / np.sqrt(box_variance))[~np.isnan(depth)]
-        # Half the distance between these quantiles is a robust standard block_std.
+        # Half the distance between these quantiles is a robust standard deviation.
         box_noise.append(np.ptp(np.quantile(ratios, [0.16, 0.84])) / 2 if ratios.size else np.inf)
-    return DipModel(gains=gains, usual_roughness=usual, noise=noise, box_noise=np.array(box_noise))
+    return DipModel(
+        gains=gains, usual_variability=usual, noise=noise, box_noise=np.array(box_noise)
+    )
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ def find_dips(
     fixed_point = np.interp(grid.speed, knots, curve)
     residual = _residual(grid, fixed_point, model["gains"])
     variance = np.interp(grid.speed, knots, model["noise"] ** 2)
-    variance *= _turbulence_level(grid, model["usual_roughness"])
+    variance *= _turbulence_level(grid, model["usual_variability"])
     floor = tuning.METER_ERROR**2 * (fixed_point**2 + tuning.POWER_FLOOR)
     widths, searched = box_widths(grid.layout), np.where(usable, residual, np.nan)
     depths = np.empty((len(widths), *fixed_point.shape))
@@ -121,4 +124,5 @@ def _fluctuation(grid: WindowGrid, values: Floats) -> Floats:
 
 def _turbulence_level(grid: WindowGrid, usual: float) -> Floats:
     """The cells' noise variance over the usual. It is from the wind, so stops cannot raise it."""
-    return grid.to_cells(0.9 * grid.roughness / usual + 0.1)
+    steady = tuning.STEADY_NOISE
+    return grid.to_cells((1 - steady) * grid.variability / usual + steady)

@@ -17,8 +17,9 @@ from scipy.optimize import nnls
 
 from ..._core.arrays import Flags, Floats
 from ..._core.circular import shortest_turn
+from ..._core.defaults import WIND_BIN
+from .. import _tuning as tuning
 from .._inference import robust_z_scores
-from . import _tuning as tuning
 from ._window_grid import WindowGrid
 
 
@@ -42,19 +43,19 @@ class BlockTerms:
 
 def medians_at_knots(knots: Floats, speed: Floats, values: Any) -> Floats:
     """Medians, which stops hardly move, in the wind bin around each knot; NaN in an empty bin."""
-    bins = np.append(knots, knots[-1] + tuning.WIND_BIN) - tuning.WIND_BIN / 2
+    bins = np.append(knots, knots[-1] + WIND_BIN) - WIND_BIN / 2
     return stats.binned_statistic(speed, values, "median", bins).statistic
 
 
 def knots_for(lowest: float, highest: float) -> Floats:
     """Knots of the spline for a range of wind."""
-    first, last = np.floor(lowest / tuning.WIND_BIN), np.ceil(highest / tuning.WIND_BIN)
-    return np.arange(first, max(last, first + 2) + 1) * tuning.WIND_BIN
+    first, last = np.floor(lowest / WIND_BIN), np.ceil(highest / WIND_BIN)
+    return np.arange(first, max(last, first + 2) + 1) * WIND_BIN
 
 
 def _spline_means(grid: WindowGrid, knots: Floats) -> Floats:
     """The mean of each hat function over each block."""
-    place = (np.nan_to_num(grid.speed) - knots[0]) / tuning.WIND_BIN
+    place = (np.nan_to_num(grid.speed) - knots[0]) / WIND_BIN
     place = np.clip(place, 0, len(knots) - 1 - 1e-9)
     below = place.astype(np.int64)
     upper = ((place - below) * grid.shares).ravel()
@@ -69,19 +70,22 @@ def _turbulence(grid: WindowGrid) -> Floats:
     """Two measures of each block's turbulence, along the last axis, both of the order of 1.
 
     The standard deviation of a farm's mean wind shows the turbulence that all turbines share, and
-    its roughness that of each alone. Ten-minute rows have only their steps in speed and direction.
+    its steps that of each alone. Ten-minute rows have only their steps in speed and direction.
     """
     mean = grid.block_means(grid.speed)
     scale = np.maximum(mean, 1.0)
     if grid.layout.n_cells > 1:
         std = np.sqrt(np.maximum(grid.block_means(grid.speed**2) - mean**2, 0.0))
-        steps = np.sqrt(grid.roughness)
+        steps = np.sqrt(grid.variability)
         measures = [std / scale / tuning.USUAL_INTENSITY, steps / tuning.USUAL_STEP]
     else:
         gusts = _mean_size(np.diff(grid.speed, axis=1)) / scale / tuning.USUAL_INTENSITY
         veer = _mean_size(shortest_turn(np.diff(grid.direction, axis=1))) / tuning.USUAL_VEER
-        measures = [np.minimum(values, 3.0) for values in np.broadcast_arrays(gusts, veer)]
-    return np.minimum(np.nan_to_num(np.stack(measures, axis=-1), nan=0.5), 7.0)
+        measures = [
+            np.minimum(values, tuning.MOST_AVERAGED_TURBULENCE)
+            for values in np.broadcast_arrays(gusts, veer)
+        ]
+    return np.minimum(np.nan_to_num(np.stack(measures, axis=-1), nan=0.5), tuning.MOST_TURBULENCE)
 
 
 def _mean_size(steps: Floats) -> Floats:
@@ -92,8 +96,8 @@ def _mean_size(steps: Floats) -> Floats:
 def curve_shapes(knots: Floats, curve: Floats) -> Floats:
     """A smoothed curve, and its response to a relative change and a relative spread of wind."""
     smooth = gaussian_filter1d(curve, 1.0, mode="nearest")
-    slope = np.gradient(smooth, tuning.WIND_BIN)
-    return np.array([smooth, knots * slope, knots**2 * np.gradient(slope, tuning.WIND_BIN)]).T
+    slope = np.gradient(smooth, WIND_BIN)
+    return np.array([smooth, knots * slope, knots**2 * np.gradient(slope, WIND_BIN)]).T
 
 
 def describe_blocks(
@@ -246,4 +250,6 @@ def _correlation(standard: Floats) -> float:
     first, second = values[:-1], values[1:]
     both = ~np.isnan(first + second)
     size = np.sum(first[both] ** 2 + second[both] ** 2) / 2
-    return float(np.clip(first[both] @ second[both] / size, 0.2, 0.9)) if size > 0 else 0.5
+    return (
+        float(np.clip(first[both] @ second[both] / size, *tuning.CORRELATIONS)) if size > 0 else 0.5
+    )

@@ -25,6 +25,7 @@ from ._scoring import (
     WINDOW_COLUMNS,
     DetectorState,
     ScoredPeriod,
+    from_format_2,
     layout_of,
     refuse_spikes,
     window_table,
@@ -73,10 +74,12 @@ class Monitor:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_format_version" not in state:
             # Release 0.1 stored the objects themselves.
-            vars(self).update(state)
+            vars(self).update(state, _fitted=from_format_2(state["_fitted"]))
             return
-        state, _ = storage.split_version(state, self)
+        state, version = storage.split_version(state, self)
         vars(self).update(state)
+        if version <= 2:
+            self._fitted = from_format_2(self._fitted)
         self._merger = EventMerger(layout_of(self._fitted), self._fitted["fleet"])
         self._merger.restore(state["_merger"])
         if state["_stamps"] is not None:
@@ -152,21 +155,18 @@ class Monitor:
         DataFrame
             As from ``DriftAnomalyDetector.events``.
         """
-        events = self._merger.finished + self._merger.ongoing()
-        if clear:
-            self._merger.finished = []
+        events = self._merger.events(clear=clear)
         rated_power = self._fitted["rated_power"]
         return event_table(events, self._like(), rated_power, turbines=self._per_turbine)
 
     def _judge(self, rows: pd.DataFrame, step: float) -> pd.DataFrame:
         signals = read_watched(rows, step, self._fitted["fleet"], step, self._fitted["window"])
-        watched = ScoredPeriod.of(signals, self._fitted)
+        watched = ScoredPeriod.watched(signals, self._fitted)
         table, wind = watched.window_table(), watched.wind_blocks()
         earlier = None if self._wind is None else WindBlocks(*self._wind)
         warn_of_false_calm(wind, signals.index, earlier)
         self._wind = tuple((wind if earlier is None else wind.after(earlier)).tail())
-        for window in watched.windows:
-            self._merger.add(window)
+        self._merger.add(watched.windows(), watched.account)
         return table
 
     def _has_all_turbines(self, rows: pd.DataFrame) -> bool:

@@ -8,9 +8,9 @@ from scipy import special, stats
 
 from ..._core.arrays import Floats, Integers
 from ..._core.periods import gap_free_runs
+from .. import _tuning as tuning
 from .._inference import exceedance
-from . import _tuning as tuning
-from ._verdicts import Reference, Verdicts
+from ._window_tests import Reference, WindowTests
 
 
 class Stretch(NamedTuple):
@@ -21,7 +21,7 @@ class Stretch(NamedTuple):
     last: int
 
 
-class PeriodVerdict(NamedTuple):
+class PeriodTest(NamedTuple):
     """The p-value, the windows that it rests on, and the brief stops that were only counted."""
 
     p_value: float
@@ -30,20 +30,20 @@ class PeriodVerdict(NamedTuple):
     n_brief_stops: int
 
 
-def judge_period(verdicts: Verdicts, reference: Reference, rate: float) -> PeriodVerdict:
+def judge_period(tests: WindowTests, reference: Reference, rate: float) -> PeriodTest:
     """Test for a low mean, for a run of alarms, and for more brief stops than the reference had."""
-    stops, kept = brief_stops(verdicts), ~np.isnan(verdicts.p_value)
+    stops, kept = brief_stops(tests), ~np.isnan(tests.p_value)
     n_judged = int(kept.sum())
     for windows in stops:
         kept[windows] = False
     means, others = [], []
     tails = reference["level_tail"], reference["dip_tail"]
     for test, (healthy, tail) in enumerate(zip(reference["history"], tails, strict=True)):
-        rows, healthy = np.flatnonzero(kept & ~np.isnan(verdicts.scores[:, test])), _known(healthy)
+        rows, healthy = np.flatnonzero(kept & ~np.isnan(tests.scores[:, test])), _known(healthy)
         if tail is None or rows.size == 0:
             continue
-        means += _placed(_scan(verdicts.scores[rows, test], healthy, tail["degrees"]), rows)
-        others += _placed(_alarm_runs(verdicts.p_values[rows, test], healthy, rate), rows)
+        means += _placed(_scan(tests.scores[rows, test], healthy, tail["degrees"]), rows)
+        others += _placed(_alarm_runs(tests.p_values[rows, test], healthy, rate), rows)
     if stops:
         # (D13): given all brief stops, each falls in the period by its share of the windows.
         weight = tuning.BRIEF_STOP_EXCESS * n_judged
@@ -56,27 +56,27 @@ def judge_period(verdicts: Verdicts, reference: Reference, rate: float) -> Perio
         + [stretch._replace(expected=2 * stretch.expected) for stretch in others]
     )
     p_value = max(-np.expm1(-worst.expected), np.finfo(float).tiny)
-    return PeriodVerdict(float(p_value), worst.first, worst.last, len(stops))
+    return PeriodTest(float(p_value), worst.first, worst.last, len(stops))
 
 
-def brief_stops(verdicts: Verdicts) -> list[Integers]:
+def brief_stops(tests: WindowTests) -> list[Integers]:
     """The windows of each gross outlier that rests on a few averaged rows.
 
     A restart, a passing front or the edge of a stop that was cut out gives one in most months of
     a real turbine, and the reference's healthy scores leave them out. Fast rows have no need of
     this, since their test for dips is made for short stops.
     """
-    if verdicts.dips is not None:
+    if tests.dips is not None:
         return []
-    scores, grid = verdicts.scores[:, 0], verdicts.grid
+    scores, grid = tests.scores[:, 0], tests.grid
     after_gap = np.append(True, np.diff(grid.numbers) > 1)
     runs = gap_free_runs(~(scores > tuning.BRIEF_STOP_EDGE_Z), after_gap)
     found = []
     for start, stop in zip(*runs, strict=True):
         if scores[start:stop].max() > tuning.STOP_Z:
             at = np.arange(start, stop)
-            short = (verdicts.expected[at] - grid.power[at]) / np.sqrt(verdicts.variance[at])
-            short = np.maximum(short[verdicts.judged[at]], 0.0)
+            short = (tests.expected[at] - grid.power[at]) / np.sqrt(tests.variance[at])
+            short = np.maximum(short[tests.judged[at]], 0.0)
             # The effective number of cells that share the shortfall, times their length.
             if short.sum() ** 2 * grid.layout.cell < tuning.BRIEF_STOP * (short @ short):
                 found.append(at)

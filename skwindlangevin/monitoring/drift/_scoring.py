@@ -7,17 +7,27 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
-from ..._core.arrays import Floats, Integers
+from ..._core.arrays import Floats
 from ..._core.errors import warn
 from ..._core.quantities import MAX_LOAD, WIND_COLUMNS
 from ..._core.time_axis import NANOSECONDS, stamps_at
 from ...exceptions import DataError, DataWarning
+from ...farm._expectation import Curves
+from .. import _tuning as tuning
 from .._false_calm import WindBlocks
-from .._signals import FarmSignals, TurbineSet
-from . import _tuning as tuning
-from ._attribution import turbine_energies
-from ._verdicts import ALARM, JudgedWindow, Reference, Verdicts, judge, split_windows
+from .._signals import FarmSignals, Limits, TurbineSet, without_curtailment
+from ._turbines import TurbineAccount, curves_through, turbine_blocks
 from ._window_grid import WindowLayout, to_grid
+from ._window_tests import (
+    ALARM,
+    CURTAILED,
+    NO_DATA,
+    JudgedWindow,
+    Reference,
+    WindowTests,
+    judge,
+    split_windows,
+)
 
 WINDOW_COLUMNS = {
     "status": object,
@@ -30,7 +40,7 @@ WINDOW_COLUMNS = {
 
 
 class DetectorState(TypedDict):
-    """All that ``fit`` learns, as plain values. ``curves`` has a row for each turbine."""
+    """All that ``fit`` learns, as plain values."""
 
     window: int
     rate: float
@@ -38,13 +48,34 @@ class DetectorState(TypedDict):
     rated_power: float
     air: dict[str, float]
     fleet: TurbineSet | None
-    curves: Floats | None
+    curves: Curves | None
+    limits: Limits | None
     reference: Reference | None
 
 
 def layout_of(fitted: DetectorState) -> WindowLayout:
     """The cells of a window, which follow from the reference's step."""
     return WindowLayout.of(fitted["window"], fitted["step"])
+
+
+def curves_of(fitted: DetectorState, fleet: TurbineSet) -> Curves | None:
+    """The turbines' curves; equal shares of the farm's if it was fitted on farm signals."""
+    curves, reference, count = fitted["curves"], fitted["reference"], len(fleet["names"])
+    if reference is None or curves is not None:
+        return curves
+    return curves_through(reference["knots"], np.tile(reference["curve"] / count, (count, 1)))
+
+
+def from_format_2(fitted: Any) -> DetectorState:
+    """There, ``curves`` is each turbine's power at the knots, and one key has another name."""
+    curves, reference = fitted["curves"], fitted["reference"]
+    if curves is not None:
+        curves = curves_through(reference["knots"], curves)
+    if reference and reference["dips"]:
+        dips = dict(reference["dips"])
+        dips["usual_variability"] = dips.pop("usual_roughness")
+        reference = reference | {"dips": dips}
+    return fitted | {"curves": curves, "limits": None, "reference": reference}
 
 
 def refuse_spikes(speed: Floats, power: Floats, fitted: DetectorState) -> None:
@@ -68,25 +99,37 @@ def refuse_spikes(speed: Floats, power: Floats, fitted: DetectorState) -> None:
 
 @dataclass(frozen=True)
 class ScoredPeriod:
-    """Judged signals, with each cell's first row and each block's density factor on the wind."""
+    """Signals, and the tests of their windows."""
 
     fitted: DetectorState
     signals: FarmSignals
-    verdicts: Verdicts
-    edges: Integers
-    factor: Floats
+    tests: WindowTests
 
     @classmethod
     def of(cls, signals: FarmSignals, fitted: DetectorState) -> "ScoredPeriod":
         """Judge every window of ``signals``."""
         layout = layout_of(fitted)
         refuse_spikes(signals.record["wind_speed"], signals.record["power"], fitted)
-        grid, edges, factor = to_grid(signals, layout, fitted["rated_power"], fitted["air"])
-        return cls(fitted, signals, judge(grid, fitted["reference"], fitted["rate"]), edges, factor)
+        grid = to_grid(signals, layout, fitted["rated_power"], fitted["air"])
+        return cls(fitted, signals, judge(grid, fitted["reference"], fitted["rate"]))
+
+    @classmethod
+    def watched(cls, signals: FarmSignals, fitted: DetectorState) -> "ScoredPeriod":
+        """The same, without the times that are curtailed."""
+        unit, fleet = fitted["rated_power"], signals.fleet
+        full_power = {"": unit}
+        if fleet and (curves := curves_of(fitted, fleet)):
+            full_power = dict(zip(fleet["names"], unit * curves["own"][:, -1], strict=True))
+        period = cls.of(without_curtailment(signals, fitted["limits"], full_power), fitted)
+        if (times := period.signals.curtailed) is not None:
+            grid, status = period.tests.grid, period.tests.status
+            held = np.isin(grid.numbers, signals.ticks[times] // grid.layout.length)
+            status[held & (status == NO_DATA)] = CURTAILED
+        return period
 
     def by_row(self, cells: Any, missing: Any) -> Any:
         """Cell values for each time, and ``missing`` where wind or power is."""
-        values = np.repeat(cells.ravel(), np.diff(self.edges))
+        values = np.repeat(cells.ravel(), np.diff(self.tests.grid.edges))
         for name in ("wind_speed", "power"):
             values[np.isnan(self.signals.record[name])] = missing
         return values
@@ -96,39 +139,49 @@ class ScoredPeriod:
         record = self.signals.record
         wind = {name: record[name] for name in WIND_COLUMNS if name in record.columns}
         if self.fitted["air"]:
-            rows = np.diff(self.edges[:: self.verdicts.grid.layout.n_cells])
-            wind["wind_speed"] = wind["wind_speed"] * np.repeat(self.factor.ravel(), rows)
+            grid = self.tests.grid
+            rows = np.diff(grid.edges[:: grid.layout.n_cells])
+            wind["wind_speed"] = wind["wind_speed"] * np.repeat(grid.density_factor.ravel(), rows)
         return pd.DataFrame(wind, self.signals.index, copy=False)
 
     @cached_property
+    def account(self) -> TurbineAccount | None:
+        """That of the turbines, if the rows name them."""
+        fleet, grid = self.signals.fleet, self.tests.grid
+        if fleet is None or (curves := curves_of(self.fitted, fleet)) is None:
+            return None
+        blocks = turbine_blocks(self.signals, grid, self.fitted["rated_power"])
+        return TurbineAccount(blocks, grid, curves)
+
     def windows(self) -> list[JudgedWindow]:
         """The windows as the event merger takes them."""
-        return list(split_windows(self.verdicts, self.fitted["rate"], self._turbine_energies()))
+        turbines = self.account.by_window if self.account else None
+        return list(split_windows(self.tests, self.fitted["rate"], turbines))
 
     def window_table(self) -> pd.DataFrame:
         """The public view of the windows."""
-        verdicts, grid = self.verdicts, self.verdicts.grid
+        tests, grid = self.tests, self.tests.grid
         seconds = grid.seconds.sum(axis=1)
         scale = self.fitted["rated_power"] / np.where(seconds > 0, seconds, np.nan)
         power, expected = (
             np.where(grid.seconds > 0, values * grid.seconds, 0.0).sum(axis=1) * scale
-            for values in (grid.power, verdicts.expected)
+            for values in (grid.power, tests.expected)
         )
-        judged = ~np.isnan(verdicts.p_value)
-        kinds = [window.kind for window in self.windows]
+        judged = ~np.isnan(tests.p_value)
+        kinds = [window.kind for window in split_windows(tests, self.fitted["rate"], None)]
         deficit = 1 - power / np.where(judged, expected, np.nan)
-        columns = verdicts.status, kinds, power, expected, deficit, verdicts.p_value
+        columns = tests.status, kinds, power, expected, deficit, tests.p_value
         index = stamps_at(grid.numbers * grid.layout.length, self.signals.index).rename("time")
         return window_table(columns, index, grid.layout.length)
 
     def warn_of_unknown_fleet(self) -> None:
         """Farm signals do not say which turbines they sum, so an absent one cannot be noticed."""
-        fleet, verdicts = self.signals.fleet, self.verdicts
+        fleet, tests = self.signals.fleet, self.tests
         if fleet is None or self.fitted["fleet"] is not None:
             return
-        if np.sum(verdicts.status == ALARM) <= 0.5 * np.isfinite(verdicts.p_value).sum():
+        if np.sum(tests.status == ALARM) <= 0.5 * np.isfinite(tests.p_value).sum():
             return
-        alarms = [window for window in self.windows if window.turbines is not None]
+        alarms = [window for window in self.windows() if window.turbines is not None]
         # What turbines at standstill do not explain, in turbines' worth of power.
         missing = sum(w.loss.sum() - np.asarray(w.turbines)[2].sum() for w in alarms)
         if missing / sum(w.expected.sum() for w in alarms) * (len(fleet["names"]) + 1) > 0.5:
@@ -143,24 +196,12 @@ class ScoredPeriod:
 
     def wind_blocks(self) -> WindBlocks:
         """The measured wind of the blocks that have data."""
-        grid, layout = self.verdicts.grid, self.verdicts.grid.layout
+        grid, layout = self.tests.grid, self.tests.grid.layout
         blocks = np.flatnonzero(grid.coverage > 0)
-        speed = (grid.block_means(grid.speed) / self.factor).ravel()[blocks]
+        speed = (grid.block_means(grid.speed) / grid.density_factor).ravel()[blocks]
         window, block = np.divmod(blocks, layout.n_blocks)
         numbers = grid.numbers[window] * layout.n_blocks + block
         return WindBlocks(speed, numbers, layout.seconds / layout.n_blocks)
-
-    def _turbine_energies(self) -> dict[int, Floats]:
-        fleet, reference = self.signals.fleet, self.fitted["reference"]
-        alarmed = np.flatnonzero(self.verdicts.status == ALARM)
-        if fleet is None or reference is None or alarmed.size == 0:
-            return {}
-        curves, count = self.fitted["curves"], len(fleet["names"])
-        if curves is None:
-            curves = np.tile(reference["curve"] / count, (count, 1))
-        grid, unit = self.verdicts.grid, self.fitted["rated_power"]
-        energies = turbine_energies(self.signals, grid, alarmed, reference["knots"], curves, unit)
-        return dict(zip(alarmed.tolist(), energies, strict=True))
 
 
 def window_table(columns: Any, index: pd.Index, length: int) -> pd.DataFrame:

@@ -13,10 +13,10 @@ from ..._core.arrays import Flags, Floats, Integers
 from ..._core.periods import directions_from
 from ..._core.time_axis import NANOSECONDS, STEP_TOLERANCE, TEN_MINUTES
 from ..._kernels.monitor import paired_means
+from ...farm._density import wind_factor
 from ...farm._frozen import frozen_feed
-from .._air import wind_factor
+from .. import _tuning as tuning
 from .._signals import FarmSignals
-from . import _tuning as tuning
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,9 @@ class WindowGrid:
     """Means by ``(window, cell)``, NaN where there is no data.
 
     ``numbers`` counts the windows from 1970, ``seconds`` is the time with data in each cell.
-    By ``(window, block)``, ``direction`` is the mean one and ``density_error`` the relative
-    standard error of the wind speed that comes from not knowing the air's density.
+    By ``(window, block)``, ``direction`` is the mean one, ``density_factor`` brings the wind speed
+    to the usual air density, and ``density_error`` is its standard error. ``edges`` holds each
+    cell's first row, and the row after the last.
     """
 
     layout: WindowLayout
@@ -71,7 +72,9 @@ class WindowGrid:
     power: Floats
     seconds: Floats
     direction: Floats
+    density_factor: Floats
     density_error: Floats
+    edges: Integers
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -98,7 +101,7 @@ class WindowGrid:
         return (seconds / np.where(total > 0, total, 1.0)).reshape(self.seconds.shape)
 
     @cached_property
-    def roughness(self) -> Floats:
+    def variability(self) -> Floats:
         """The mean square of the wind's relative steps from cell to cell, in each block."""
         steps = np.diff(self.speed, axis=1, prepend=np.nan) / np.maximum(self.speed, 1.0)
         known = self._by_block(~np.isnan(steps))
@@ -131,8 +134,8 @@ def _cell_edges(ticks: Integers, layout: WindowLayout) -> tuple[Integers, Intege
 
 def to_grid(
     signals: FarmSignals, layout: WindowLayout, rated_power: float, air: dict[str, float]
-) -> tuple[WindowGrid, Integers, Floats]:
-    """Cells at the usual air density, their first rows, and each block's factor on the wind."""
+) -> WindowGrid:
+    """Cells at the usual air density."""
     record = signals.record
     numbers, edges = _cell_edges(signals.ticks, layout)
     means = paired_means(record["wind_speed"], record["power"], edges)
@@ -148,6 +151,5 @@ def to_grid(
     factor, error = (values.reshape(shape) for values in factors)
     if air:
         speed *= np.repeat(factor, layout.n_cells, axis=1)
-    seconds = count * signals.step
-    grid = WindowGrid(layout, numbers, speed, power / rated_power, seconds, direction, error)
-    return grid, edges, factor
+    power, seconds = power / rated_power, count * signals.step
+    return WindowGrid(layout, numbers, speed, power, seconds, direction, factor, error, edges)

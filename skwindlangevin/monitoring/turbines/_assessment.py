@@ -9,26 +9,21 @@ from ..._core import words
 from ..._core.arrays import Flags, Floats, Integers
 from ..._core.errors import warn
 from ...exceptions import DataError, DataWarning, ExtrapolationWarning
-from ...farm._states import NORMAL
+from ...farm import _thresholds as thresholds
+from ...farm._expectation import Expectation, Readings
+from ...farm._losses import book, expected_power
+from ...farm._outages import CAPPED, RUNNING, Episode
+from ...farm._sensor_faults import one_per_fault
+from ...farm._states import classify
 from ...farm._table import TurbineTable
-from . import _tuning
+from .. import _tuning as tuning
 from ._changes import BOTH, CURVE, POWER, Change, Estimate, Evidence, block_sums
-from ._expectation import Expectation, Readings
-from ._operation import CAPPED, CAUSES, IDLE, MISSING, RUNNING, Episode, find_operation
-from ._plausibility import (
-    check_stops,
-    check_unit,
-    warn_of_clocks,
-    warn_of_scale,
-    warn_of_zeros,
-    without_stuck_meters,
-)
+from ._plausibility import check_stops, check_unit, warn_of_clocks, warn_of_scale, warn_of_zeros
 from ._reference import Reference
-from ._sensors import conditions_of, farm_signals, find_shifts, find_stuck, one_per_fault
 
 
-class Verdict(NamedTuple):
-    """On one turbine while it ran."""
+class RunningDeficit(NamedTuple):
+    """A turbine's deficit over all the time in which it ran freely."""
 
     estimate: Estimate
     p_value: float
@@ -48,7 +43,7 @@ class Assessment:
     #: The farm's direction and air in each period.
     farm: dict[str, Floats]
     episodes: list[Episode]
-    verdicts: list[Verdict]
+    deficits: list[RunningDeficit]
     #: Each turbine's highest steady power.
     top: Floats
     #: The turbines that the reference lacks.
@@ -61,30 +56,23 @@ def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: fl
     periods = periods.of(reference["names"])
     top = reference["curves"]["own"][:, -1:]
     check_unit(periods, top)
-    periods = without_stuck_meters(periods, reference["curves"]["own"])
-    producing = periods["power"] > _tuning.PRODUCING * top
-    working, stuck = find_stuck(periods, producing, top)
-    shifted = find_shifts(periods, reference["habits"], working, producing)
-    farm, sound = farm_signals(periods, reference["habits"], working), working["wind_speed"]
-    readings = Readings(reference["curves"], conditions_of(periods, farm, reference["air"], sound))
-    states, outages = find_operation(periods, readings, sound, cut_out)
+    operation = classify(
+        periods, reference["curves"], reference["offsets"], reference["air"], cut_out
+    )
+    periods, readings, states = operation.periods, operation.readings, operation.states
+    outages, sound, free = operation.outages, operation.sound, operation.free
     check_stops(periods, readings, outages)
     warn_of_scale(periods, readings, states)
     warn_of_clocks(periods, sound)
     warn_of_zeros(periods)
-    free = np.isin(states, (RUNNING, IDLE)) & ~(readings.wind > _tuning.STORM * cut_out)
     _warn_of_unseen_wind(readings, states == RUNNING, periods.names)
 
-    starts = periods.blocks(_tuning.BLOCK)
+    starts = periods.blocks(tuning.BLOCK)
     edges = np.append(starts, len(periods.numbers))
-    witnesses = free & (periods.marks == NORMAL) & (producing | (readings.own < 0.1 * top))
-    expectation, judged = _judge(reference, readings, witnesses, free, edges, periods.step, rate)
-    alone = readings.expected_in(np.nan, sound)
-    by_power = np.where(np.isnan(expectation.by_power), alone, expectation.by_power)
-    by_power = readings.beyond_the_curves(by_power, witnesses)
-    # The anemometer of a turbine that stands or is held down reads differently, or is iced.
-    expected = np.where(free & sound & readings.in_range, expectation.by_curve, by_power)
-    losses, verdicts = [], []
+    neighbours = operation.neighbours
+    expectation, judged = _judge(reference, readings, neighbours, free, edges, periods.step, rate)
+    expected, by_power = expected_power(readings, expectation, neighbours, free, sound)
+    losses, deficits = [], []
     for turbine, (evidence, changes, p_value) in enumerate(judged):
         own = _running_episodes(turbine, evidence, changes, edges)
         for episode, by_neighbours in own:
@@ -94,16 +82,15 @@ def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: fl
             if episode.cause == "anemometer":
                 episode.size = _wind_error(readings, episode)
         losses += [episode for episode, _ in own]
-        verdicts.append(_verdict(evidence, own, p_value, edges))
+        deficits.append(_running_deficit(evidence, own, p_value, edges))
     outages = [e for e in outages if not _joins_a_loss(e, losses, states, free, top)]
     for episode in outages:
         if episode.cause != "stop":
             _prefer_the_curve(episode, losses, expected, expectation.by_curve, readings)
-    episodes = [*outages, *one_per_fault([*losses, *stuck, *shifted])]
-    shortfall = np.nan_to_num(expected - np.maximum(readings.power, 0))
-    _cost(episodes, shortfall, expected, states, free & (expected > _tuning.PRODUCING * top), farm)
+    episodes = [*outages, *one_per_fault([*losses, *operation.sensor_faults])]
+    book(episodes, operation, expected)
     return Assessment(
-        periods, states, expected, expectation, farm, episodes, verdicts, top, unknown
+        periods, states, expected, expectation, operation.farm, episodes, deficits, top, unknown
     )
 
 
@@ -130,7 +117,7 @@ def _warn_of_unseen_wind(readings: Readings, running: Flags, names: list[str]) -
     # Strong wind is rare and yields much, so a small share of the time can hide much of a loss.
     unseen, whole = (np.where(flags, readings.power, 0).sum(axis=1) for flags in (beyond, running))
     shares = unseen / np.where(whole > 0, whole, np.inf)
-    if (affected := shares > 0.2).any():
+    if (affected := shares > tuning.MUCH_UNSEEN).any():
         named = words.listed([names[turbine] for turbine in np.flatnonzero(affected)])
         warn(
             ExtrapolationWarning(
@@ -145,18 +132,18 @@ def _warn_of_unseen_wind(readings: Readings, running: Flags, names: list[str]) -
 def _judge(
     reference: Reference,
     readings: Readings,
-    witnesses: Flags,
+    neighbours: Flags,
     free: Flags,
     edges: Integers,
     step: float,
     rate: float,
 ) -> tuple[Expectation, list[tuple[Evidence, list[Change], float]]]:
-    """Set the likeliest culprits aside as witnesses and judge again, until no other appears."""
-    near = reference["curves"]["weights"] > 2 * _tuning.DISTANT_WEIGHT
-    n_neighbours = int(witnesses.any(axis=1).sum()) - 1
+    """Set the likeliest culprits aside and judge again, until no other appears."""
+    near = reference["curves"]["weights"] > 2 * thresholds.DISTANT_WEIGHT
+    n_neighbours = int(neighbours.any(axis=1).sum()) - 1
     suspect = np.zeros((len(free), len(edges) - 1), dtype=bool)
-    for _ in range(_tuning.MOST_ROUNDS):
-        expectation = readings.expectation(witnesses & ~np.repeat(suspect, np.diff(edges), axis=1))
+    for _ in range(tuning.MOST_ROUNDS):
+        expectation = readings.expectation(neighbours & ~np.repeat(suspect, np.diff(edges), axis=1))
         judged, candidates = [], []
         for turbine, sums in enumerate(block_sums(readings, expectation, free, edges[:-1], step)):
             evidence = Evidence(sums, reference["scatter"], turbine, n_neighbours)
@@ -164,12 +151,12 @@ def _judge(
             judged.append((evidence, changes, p_value))
             for change in changes:
                 energy = np.maximum(sums[CURVE], sums[POWER]) * change.blocks
-                if energy @ suspect[turbine] < 0.8 * energy.sum():
+                if energy @ suspect[turbine] < tuning.SET_ASIDE * energy.sum():
                     candidates.append((evidence.suspicion(change), turbine, change.blocks))
         added = np.zeros_like(suspect)
         for _, turbine, blocks in sorted(candidates, key=lambda candidate: -candidate[0]):
             # What a likelier culprit nearby may have caused waits for the next round.
-            explained = added[near[turbine]].any(axis=0)[blocks].mean() > 0.1
+            explained = added[near[turbine]].any(axis=0)[blocks].mean() > tuning.NEARBY_CULPRIT
             # Most of the turbines must stay, or there is no telling who has changed.
             outvoted = (suspect | added)[:, blocks].mean(axis=1).sum() + 1 > len(free) / 2 + 0.5
             if not explained and not outvoted:
@@ -191,7 +178,7 @@ def _running_episodes(
         if cause == "gain":
             continue
         first, last = np.flatnonzero(change.blocks)[[0, -1]]
-        ongoing = energy[last + 1 :].sum() < _tuning.LEAST_ENERGY / 4
+        ongoing = energy[last + 1 :].sum() < tuning.LEAST_ENERGY / 4
         episode = Episode(turbine, int(edges[first]), int(edges[last + 1]), cause, bool(ongoing))
         episode.p_value, episode.deficit = change.p_value, estimate.deficit
         episodes.append((episode, estimate == evidence.estimate(change.blocks, by_power=True)))
@@ -213,8 +200,11 @@ def _merged(evidence: Evidence, changes: list[Change], energy: Floats) -> list[C
                 (change, cause), (other, other_cause), key=lambda pair: energy @ pair[0].blocks
             )
             same = cause == other_cause or not evidence.is_certain(short, its_cause)
-            alike = same and (cause == other_cause == "anemometer" or high < 3 * low)
-            if alike and change.sign == other.sign and between < 0.25 * (energy @ both):
+            alike = same and (
+                cause == other_cause == "anemometer" or high < tuning.SAME_DEPTH * low
+            )
+            touching = between < tuning.SAME_CHANGE * (energy @ both)
+            if alike and touching and change.sign == other.sign:
                 by_power = other.by_power and change.by_power
                 merged[place] = Change(
                     both, other.sign, min(other.p_value, change.p_value), by_power
@@ -229,17 +219,18 @@ def _wind_error(readings: Readings, episode: Episode) -> float:
     """The share by which an anemometer exceeds the wind that the power implies."""
     cells = episode.turbine, episode.span
     load, wind = readings.power[cells] / readings.top[episode.turbine], readings.wind[cells]
-    telling = (load > 0.1) & (load < 0.7) & ~np.isnan(wind)
+    low, high = tuning.TELLING_LOADS
+    telling = (load > low) & (load < high) & ~np.isnan(wind)
     return (
-        float(np.median(wind[telling] / readings.felt[cells][telling])) - 1
+        float(np.median(wind[telling] / readings.effective[cells][telling])) - 1
         if telling.any()
         else np.nan
     )
 
 
-def _verdict(
+def _running_deficit(
     evidence: Evidence, episodes: list[tuple[Episode, bool]], p_value: float, edges: Integers
-) -> Verdict:
+) -> RunningDeficit:
     """The deficit of the whole period: by the curve, or by the neighbours without an anemometer."""
     sums = evidence.sums
     by_power = (sums[CURVE] == 0) & (sums[POWER] > 0)
@@ -254,11 +245,11 @@ def _verdict(
         weights[episode.cause] = weights.get(episode.cause, 0.0) + weight
     energies = np.array([sums[CURVE] @ ~by_power, sums[POWER] @ by_power])
     if np.isnan(p_value) or not energies.any():
-        return Verdict(Estimate(np.nan, np.nan), np.nan, "not judged")
+        return RunningDeficit(Estimate(np.nan, np.nan), np.nan, "not judged")
     parts = [evidence.estimate(~by_power), evidence.estimate(by_power, by_power=True)]
     deficit, std = energies @ np.nan_to_num(parts) / energies.sum()
     cause = max(weights, key=weights.__getitem__) if weights else "normal"
-    return Verdict(Estimate(float(deficit), float(std)), p_value, cause)
+    return RunningDeficit(Estimate(float(deficit), float(std)), p_value, cause)
 
 
 def _joins_a_loss(
@@ -271,7 +262,8 @@ def _joins_a_loss(
         if loss.turbine != cap.turbine or loss.cause == "anemometer":
             continue
         during = loss.first < cap.stop and (cap.first < loss.stop or loss.ongoing)
-        if during and abs(1 - cap.size / top[cap.turbine, 0] - loss.deficit) < 0.35 * loss.deficit:
+        depth = 1 - cap.size / top[cap.turbine, 0]
+        if during and abs(depth - loss.deficit) < tuning.CAP_IN_LOSS * loss.deficit:
             cells = cap.turbine, cap.span
             capped = states[cells] == CAPPED
             states[cells][capped], free[cells][capped] = RUNNING, True
@@ -291,38 +283,5 @@ def _prefer_the_curve(
             return
     usable = (readings.power[turbine, span] > 0) & readings.in_range[turbine, span]
     ours, theirs = by_curve[turbine, span][usable], expected[turbine, span][usable]
-    if abs(ours.sum() - np.nansum(theirs)) < 0.25 * ours.sum():
+    if abs(ours.sum() - np.nansum(theirs)) < tuning.CURVE_AGREES * ours.sum():
         expected[turbine, span][usable] = ours
-
-
-def _cost(
-    episodes: list[Episode],
-    shortfall: Floats,
-    expected: Floats,
-    states: Integers,
-    judged: Flags,
-    farm: dict[str, Floats],
-) -> None:
-    """Give each period's shortfall to one episode at most: the shortest of those that cover it."""
-    state_of = {cause: state for state, cause in CAUSES.items()}
-    unclaimed = judged.copy()
-    for episode in sorted(episodes, key=lambda episode: episode.stop - episode.first):
-        cells = episode.turbine, episode.span
-        if episode.cause in state_of:
-            counted = (states[cells] == state_of[episode.cause]) & (shortfall[cells] > 0)
-            if episode.cause == "cap":
-                counted &= expected[cells] - shortfall[cells] > _tuning.CAP_CLIPS * episode.size
-        elif episode.cause in ("loss", "unclear"):
-            counted = unclaimed[cells].copy()
-            unclaimed[cells] = False
-        else:
-            counted = np.zeros(episode.stop - episode.first, dtype=bool)
-        episode.lost = np.where(counted, shortfall[cells], 0).astype(float)
-        if episode.lost.sum() < 0:
-            episode.lost[:] = 0
-        if episode.cause in state_of:
-            whole = np.nansum(expected[cells][states[cells] != MISSING], dtype=float)
-            episode.deficit = episode.lost.sum() / whole if whole > 0 else np.nan
-        if episode.cause in ("stop", "loss", "unclear") and "air_temperature" in farm:
-            cold = farm["air_temperature"][episode.span] <= _tuning.ICING_TEMPERATURE
-            episode.icing = bool(episode.lost @ cold > 0.7 * episode.lost.sum() > 0)

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Flags, Floats, Integers
-from . import _tuning
-from ._expectation import Expectation, Readings
+from ...farm import _thresholds as thresholds
+from ...farm._expectation import Expectation, Readings
+from ...farm._outages import best_stretch
+from .. import _tuning as tuning
 from ._scatter import ENERGIES, Scatter, chance_of, score_at, std_at
 
 # The rows of a turbine's sums by block, all in hours at full load.
@@ -20,6 +22,7 @@ BOTH, GAP = 4, 5
 INFLATED, POWER_INFLATED = 6, 7
 #: The part of ``CURVE`` without any neighbour, and the shortfall against the own curve alone.
 ALONE, OWN_LOSS = 8, 9
+_CERTAIN = score_at(tuning.CERTAIN)
 
 
 def block_sums(
@@ -32,7 +35,7 @@ def block_sums(
         by_curve, by_power = expectation.by_curve[turbine], expectation.by_power[turbine]
         inflation = expectation.inflation[turbine]
         # Periods are chosen by what is expected, since choosing by power would hide a loss.
-        least = _tuning.PRODUCING * top
+        least = thresholds.PRODUCING * top
         curve = running[turbine] & readings.in_range[turbine] & (own > least)
         peers = running[turbine] & (by_power > least) & (readings.in_range[turbine] | np.isnan(own))
         rows = (
@@ -43,13 +46,13 @@ def block_sums(
             (curve & peers, by_curve),
             (curve & peers, by_curve - by_power),
             (curve & ~np.isnan(inflation), by_curve * np.sqrt(inflation)),
-            (peers, by_power * np.sqrt(np.nan_to_num(inflation, nan=1.5))),
+            (peers, by_power * np.sqrt(np.nan_to_num(inflation, nan=tuning.BLIND_INFLATION))),
             (curve & np.isnan(inflation), by_curve),
             (curve, own - power),
         )
         for row, (counted, values) in enumerate(rows):
             sums[turbine, row] = np.add.reduceat(np.where(counted, values, 0), starts, dtype=float)
-        sums[turbine] *= step / _tuning.HOUR / top
+        sums[turbine] *= step / thresholds.HOUR / top
     return sums
 
 
@@ -117,11 +120,11 @@ class Evidence:
             return "unclear" if change.sign > 0 else "gain", curve
         # If the anemometer is right, both views show the deficit. If not, the power shows none.
         odds = _negative_log_density(power.score) - _negative_log_density(gap.score)
-        odds /= np.log(_tuning.DECISIVE)
+        odds /= np.log(tuning.DECISIVE)
         if change.sign < 0:
-            misread = odds < -1 and gap.score < -score_at(0.005) and self.n_neighbours > 1
+            misread = odds < -1 and gap.score < -_CERTAIN and self.n_neighbours > 1
             return ("anemometer", power) if misread else ("gain", curve)
-        if min(power.score, gap.score) > score_at(0.005):
+        if min(power.score, gap.score) > _CERTAIN:
             return "loss", power  # Both are at fault, and only the power's share is lost.
         if odds > 1:
             return "loss", curve
@@ -132,9 +135,9 @@ class Evidence:
     def is_certain(self, change: Change, cause: str) -> bool:
         """Whether the view that names this cause shows it beyond doubt."""
         if cause == "loss":
-            return self.estimate(change.blocks, by_power=True).score > score_at(0.005)
+            return self.estimate(change.blocks, by_power=True).score > _CERTAIN
         score = self.anemometer_error(change.blocks).score
-        return cause != "unclear" and abs(score) > score_at(0.005)
+        return cause != "unclear" and abs(score) > _CERTAIN
 
     def anemometer_error(self, blocks: Flags) -> Estimate:
         """By what share the anemometer promises more energy than the neighbours' power does."""
@@ -151,8 +154,7 @@ class Evidence:
         if change.by_power:
             return estimate.score / 2
         own = totals[OWN_LOSS] / totals[CURVE]
-        # Turbines lose more often than they gain.
-        return change.sign * (estimate.deficit + own / 2) / estimate.std * (1 + 0.2 * change.sign)
+        return change.sign * (estimate.deficit + own / 2) / estimate.std
 
     def _deficits(self, totals: Floats, by_power: bool) -> tuple[Floats, Floats]:
         energy = totals[POWER if by_power else CURVE]
@@ -175,8 +177,8 @@ class Evidence:
         if by_power:
             # Without an anemometer, this is the only test and may spend the whole rate.
             blind = self.sums[BOTH] @ free < 0.5 * (self.sums[POWER] @ free)
-            share = 0.5 if blind else _tuning.POWER_SHARE
-        p_value, blocks = chance_of(sign * whole.score) / _tuning.WHOLE_SHARE, free
+            share = 0.5 if blind else tuning.POWER_SHARE
+        p_value, blocks = chance_of(sign * whole.score) / tuning.WHOLE_SHARE, free
         totals = np.pad(np.cumsum(self.sums[:, places], axis=1), ((0, 0), (1, 0)))
         energy = totals[view]
         for edges, sizes, n_tests in _stretches(energy[-1]):
@@ -202,7 +204,8 @@ class Evidence:
             depth = loss[first:stop].sum() / energy[first:stop].sum()
             # The log-likelihood ratio of this deficit against none, but for a constant factor.
             # It is clipped, so that a short and deep loss cannot pass for a part of this one.
-            gain = np.clip(loss - depth / 2 * energy, -5 * depth * energy, 5 * depth * energy)
+            most = tuning.MOST_DEPTH * depth * energy
+            gain = np.clip(loss - depth / 2 * energy, -most, most)
             begin, end = best_stretch(gain)
             if end <= core[0] or begin > core[1] or end == begin:
                 break
@@ -210,7 +213,8 @@ class Evidence:
         # An end is believed only if what lies beyond it is clearly better. A false recovery would
         # close a finding that still costs energy, so that takes more.
         depth = loss[first:stop].sum() / energy[first:stop].sum()
-        for beyond, needed in ((slice(0, first), 2), (slice(stop, len(places)), score_at(0.005))):
+        sides = (slice(0, first), tuning.CLEAR_START), (slice(stop, len(places)), _CERTAIN)
+        for beyond, needed in sides:
             rest = np.zeros(len(free), dtype=bool)
             rest[places[beyond]] = True
             other = self.estimate(rest, by_power=change.by_power)
@@ -226,23 +230,16 @@ def _stretches(total: float) -> Iterator[tuple[Floats, Floats | float, float]]:
 
     Stretches that overlap by half or more hardly count as separate tests.
     """
-    n_sizes = int(np.log2(max(total / _tuning.LEAST_ENERGY, 1)))
-    for size in _tuning.LEAST_ENERGY * 2.0 ** np.arange(n_sizes):
+    n_sizes = int(np.log2(max(total / tuning.LEAST_ENERGY, 1)))
+    for size in tuning.LEAST_ENERGY * 2.0 ** np.arange(n_sizes):
         edges = np.append(np.arange(0, total - size, size / 4), total - size)
-        yield edges, size, n_sizes * (2 * total / size - 1) / _tuning.SCAN_SHARE
+        yield edges, size, n_sizes * (2 * total / size - 1) / tuning.SCAN_SHARE
     if n_sizes:
         # Most faults begin and then last, so the stretches up to the end have a share of their own.
         sizes = total / 2.0 ** np.arange(0.5, n_sizes + 0.1, 0.5)
-        yield total - sizes, sizes, n_sizes / _tuning.ONSET_SHARE
-
-
-def best_stretch(gain: Floats) -> tuple[int, int]:
-    """The first place of the stretch with the largest sum, and the place after its last."""
-    total = np.append(0, np.cumsum(gain, dtype=float))
-    stop = int(np.argmax(total - np.minimum.accumulate(total)))
-    return stop - int(np.argmin(total[stop::-1])), stop
+        yield total - sizes, sizes, n_sizes / tuning.ONSET_SHARE
 
 
 def _negative_log_density(score: float) -> float:
     """Minus the logarithm of Student's density, but for a constant."""
-    return (_tuning.DEGREES + 1) / 2 * float(np.log1p(score**2 / _tuning.DEGREES))
+    return (tuning.DEGREES + 1) / 2 * float(np.log1p(score**2 / tuning.DEGREES))

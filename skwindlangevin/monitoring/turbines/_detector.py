@@ -10,11 +10,11 @@ from ..._core.errors import warn
 from ..._core.parameters import check_choice, check_positive, check_share
 from ..._core.storage import StoredEstimator, stored_by_public_name
 from ...exceptions import AssumptionWarning
-from ...farm._states import Conventions
+from ...farm._expectation import SPEEDS
+from ...farm._marks import Conventions
 from ...farm._table import TurbineTable, read_table
-from . import _tuning
+from .. import _tuning as tuning
 from ._assessment import Assessment, assess
-from ._expectation import SPEEDS
 from ._reference import learn_reference, limits_of
 from ._scatter import score_at
 from ._tables import daily_table, findings_table, period_table, summary_table
@@ -202,8 +202,15 @@ class TurbineLossDetector(StoredEstimator):
         """For each turbine, the deficit that a long period shows in half of all cases."""
         check_is_fitted(self)
         std = self._reference["scatter"]["by_curve"][:, -1]
-        limits = score_at(self.false_alarm_rate * _tuning.WHOLE_SHARE) * std
+        limits = score_at(self.false_alarm_rate * tuning.WHOLE_SHARE) * std
         return pd.Series(limits, pd.Index(self.turbines_, name="turbine"), name="deficit")
+
+    def _from_format_2(self, state: dict[str, Any]) -> dict[str, Any]:
+        if "_reference" not in state:
+            return state
+        reference = dict(state["_reference"])
+        reference["offsets"] = reference.pop("habits")
+        return state | {"_reference": reference}
 
     def _check_parameters(self) -> None:
         check_positive("cut_out", self.cut_out)

@@ -1,26 +1,25 @@
 """Faults of the export that would pass for faults of the turbines: units, clocks and zeros."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._core import words
 from ..._core.arrays import Flags, Floats, Integers
 from ..._core.errors import warn
-from ..._core.periods import runs_of
 from ...exceptions import DataError, DataWarning
+from ...farm import _thresholds as thresholds
+from ...farm._consensus import median_of
+from ...farm._expectation import Readings
+from ...farm._outages import RUNNING, Episode
 from ...farm._table import TurbineTable
+from .. import _tuning as tuning
 from .._false_calm import WindBlocks, warn_of_false_calm
-from . import _tuning
-from ._expectation import SPEEDS, Readings, median_of
-from ._operation import RUNNING, Episode
 
 
 def check_unit(periods: TurbineTable, top: Floats) -> None:
     """Power in another unit would pass for a cap or a stop of every turbine at once."""
-    load = (periods["power"] / top)[periods["wind_speed"] > 7]
-    load = load[load > 0]
-    if load.size >= 30 and not 0.005 < np.quantile(load, 0.9) < 20:
+    load = (periods["power"] / top)[periods["wind_speed"] > thresholds.GOOD_WIND]
+    load, (low, high) = load[load > 0], tuning.UNIT_LOADS
+    if load.size >= thresholds.FEWEST_TELLING and not low < np.quantile(load, 0.9) < high:
         raise DataError(
             f"In good wind the power is about {np.quantile(load, 0.9):.2g} times the highest of "
             "the reference, so their units differ.",
@@ -28,44 +27,21 @@ def check_unit(periods: TurbineTable, top: Floats) -> None:
         )
 
 
-def without_stuck_meters(periods: TurbineTable, curves: Floats) -> TurbineTable:
-    """Power that keeps its value even in wind too light for it is no cap, and counts as missing."""
-    power, wind = periods["power"], periods["wind_speed"]
-    level = (np.diff(power) == 0) & (power[:, 1:] > _tuning.PRODUCING * curves[:, -1:])
-    stuck, farm = np.zeros(power.shape, dtype=bool), median_of(wind)
-    for turbine, repeats in enumerate(level):
-        firsts, stops = runs_of(repeats)
-        long = stops - firsts >= max(_tuning.FROZEN_TIME / periods.step, 3)
-        for span in map(slice, firsts[long] + 1, stops[long] + 1):
-            promised = np.interp(np.fmax(wind[turbine, span], farm[span]), SPEEDS, curves[turbine])
-            stuck[turbine, span] = np.sum(power[turbine, span] > _tuning.STUCK_METER * promised) > 2
-    if not stuck.any():
-        return periods
-    named = words.listed([periods.names[k] for k in np.flatnonzero(stuck.any(axis=1))])
-    warn(
-        DataWarning(
-            f"The power of turbine {named} keeps one value, even in wind too light for it, for "
-            f"{words.duration(stuck.sum() * periods.step)} in all, which counts as missing.",
-            "Check the meter and its connection.",
-        )
-    )
-    return replace(periods, signals=periods.signals | {"power": np.where(stuck, np.nan, power)})
-
-
 def check_stops(periods: TurbineTable, readings: Readings, episodes: list[Episode]) -> None:
     """Refuse a stop whose small power follows the curve: one turbine or file is in another unit."""
     for stop in episodes:
-        if stop.cause != "stop" or stop.stop - stop.first < _tuning.FEWEST_TELLING:
+        if stop.cause != "stop" or stop.stop - stop.first < thresholds.FEWEST_TELLING:
             continue
         power, own = (values[stop.turbine, stop.span] for values in (readings.power, readings.own))
         top = readings.top[stop.turbine, 0]
-        telling = (own > _tuning.STOP_EVIDENCE * top) & (power <= _tuning.STANDING * top)
-        if telling.sum() < _tuning.FEWEST_TELLING:
+        telling = (own > thresholds.STOP_EVIDENCE * top) & (power <= thresholds.STANDING * top)
+        if telling.sum() < thresholds.FEWEST_TELLING:
             continue
         power, own = power[telling], own[telling]
         low, share, high = np.quantile(power / own, [0.2, 0.5, 0.8])
         # In steady wind a constant offset of the meter has a steady ratio too.
-        if 0 < high < 1.5 * low and np.ptp(power) > 0 and np.corrcoef(power, own)[0, 1] > 0.8:
+        steady = 0 < high < tuning.UNIT_RATIO * low and np.ptp(power) > 0
+        if steady and np.corrcoef(power, own)[0, 1] > tuning.UNIT_CORRELATION:
             when = words.stamp(periods.stamps(periods.numbers[[stop.first]])[0])
             raise DataError(
                 f"From {when} the power of turbine {periods.names[stop.turbine]} follows its curve "
@@ -76,16 +52,16 @@ def check_stops(periods: TurbineTable, readings: Readings, episodes: list[Episod
 
 def warn_of_scale(periods: TurbineTable, readings: Readings, states: Integers) -> None:
     """Neighbours cannot correct for a change that they all share, if it is beyond any weather."""
-    telling = (states == RUNNING) & (readings.own > _tuning.STOP_EVIDENCE * readings.top)
+    telling = (states == RUNNING) & (readings.own > thresholds.STOP_EVIDENCE * readings.top)
     # Beyond its end a curve is too low, so only a shortfall tells there.
     telling &= readings.in_range | (readings.power < readings.own)
-    days = periods.blocks(_tuning.DAY)
+    days = periods.blocks(thresholds.DAY)
     counts, power, own = (
         np.add.reduceat(np.where(telling, values, 0), days, axis=1, dtype=float)
         for values in (1, readings.power, readings.own)
     )
-    shares = power / np.where(counts >= _tuning.FEWEST_TELLING, own, np.nan)
-    factor = _tuning.BEYOND_WEATHER
+    shares = power / np.where(counts >= thresholds.FEWEST_TELLING, own, np.nan)
+    factor = tuning.BEYOND_WEATHER
     off = (np.fmax.reduce(shares) < 1 / factor) | (np.fmin.reduce(shares) > factor)
     # One turbine that runs alone on some day is no evidence of the whole export.
     off &= 2 * np.sum(~np.isnan(shares), axis=0) > np.sum(counts.any(axis=1))
@@ -110,17 +86,17 @@ def warn_of_clocks(periods: TurbineTable, sound: Flags) -> None:
     places = np.arange(0, len(farm), len(farm) // 2000 + 1)
     wind, hours = (
         wind[:, places],
-        np.arange(-2 * _tuning.MOST_HOURS, 2 * _tuning.MOST_HOURS + 1) / 2,
+        np.arange(-2 * tuning.MOST_HOURS, 2 * tuning.MOST_HOURS + 1) / 2,
     )
     scatter = np.full((len(hours), len(wind)), np.inf)
-    for row, lag in zip(scatter, np.rint(hours * _tuning.HOUR / periods.step), strict=True):
+    for row, lag in zip(scatter, np.rint(hours * thresholds.HOUR / periods.step), strict=True):
         wanted = periods.numbers[places] - int(lag)
         at = np.minimum(np.searchsorted(periods.numbers, wanted), len(farm) - 1)
         away = wind - np.where(periods.numbers[at] == wanted, farm[at], np.nan)
-        enough = np.sum(~np.isnan(away), axis=1) >= 4 * _tuning.FEWEST_TELLING
+        enough = np.sum(~np.isnan(away), axis=1) >= 4 * thresholds.FEWEST_TELLING
         row[enough] = np.nanvar(away[enough], axis=1)
     as_stamped = scatter[hours == 0][0]
-    off = np.isfinite(as_stamped) & (scatter.min(axis=0) < _tuning.CLOCK_GAIN * as_stamped)
+    off = np.isfinite(as_stamped) & (scatter.min(axis=0) < tuning.CLOCK_GAIN * as_stamped)
     if off.any():
         lags = hours[scatter.argmin(axis=0)]
         named = [f"{periods.names[k]} ({lags[k]:+g} h)" for k in np.flatnonzero(off)]

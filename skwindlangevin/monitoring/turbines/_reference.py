@@ -9,16 +9,24 @@ from ..._core.air import usual_air
 from ..._core.arrays import Flags, Floats
 from ..._core.errors import warn
 from ...exceptions import DataError, DataWarning
-from ...farm._states import NORMAL, Conventions
+from ...farm import _thresholds as thresholds
+from ...farm._curves import first_curves, learn_curves
+from ...farm._expectation import SPEEDS, Conditions, Curves, Readings
+from ...farm._marks import NORMAL, Conventions
+from ...farm._outages import IDLE, RUNNING
+from ...farm._sensor_faults import (
+    UsualOffset,
+    conditions_of,
+    farm_signals,
+    find_stuck,
+    learn_offsets,
+)
+from ...farm._states import find_states
 from ...farm._table import TurbineTable, strangers
+from .. import _tuning as tuning
 from . import _changes as sums
-from . import _tuning
-from ._curves import first_curves, learn_curves, outliers
-from ._expectation import SPEEDS, Conditions, Curves, Readings
-from ._operation import IDLE, RUNNING, find_operation
 from ._plausibility import warn_of_clocks
 from ._scatter import Scatter, measure_scatter
-from ._sensors import Habit, conditions_of, farm_signals, find_stuck, learn_habits
 
 
 class Reference(TypedDict):
@@ -27,7 +35,7 @@ class Reference(TypedDict):
     names: list[str]
     curves: Curves
     scatter: Scatter
-    habits: dict[str, Habit]
+    offsets: dict[str, UsualOffset]
     air: dict[str, float]
     #: The fields of ``Conventions``.
     conventions: dict[str, Any]
@@ -40,13 +48,15 @@ def learn_reference(periods: TurbineTable, conventions: Conventions, cut_out: fl
     periods = _with_enough(periods)
     producing = _producing(periods)
     working, _ = find_stuck(periods, producing, _highest(periods))
-    habits = learn_habits(periods, producing)
-    farm = farm_signals(periods, habits, working)
+    offsets = learn_offsets(periods, producing)
+    farm = farm_signals(periods, offsets, working)
     air, sound = usual_air(farm), working["wind_speed"]
     _check_one_site(periods, sound)
     conditions = conditions_of(periods, farm, air, sound)
     unmarked = sound & (periods.marks == NORMAL)
-    usable = unmarked & (producing | (conditions.wind < 4)) & ~np.isnan(conditions.power)
+    usable = (
+        unmarked & (producing | (conditions.wind < tuning.LIGHT_WIND)) & ~np.isnan(conditions.power)
+    )
     curves = first_curves(conditions, usable)
     if (capped := _mostly_capped(conditions, curves, usable, periods.step)).any():
         unmarked &= ~capped
@@ -54,17 +64,19 @@ def learn_reference(periods: TurbineTable, conventions: Conventions, cut_out: fl
     if (flat := np.isnan(curves["own"][:, -1])).any():
         return learn_reference(_without(periods, flat), conventions, cut_out)
     warn_of_clocks(periods, sound)
-    states, _ = find_operation(periods, Readings(curves, conditions), sound, cut_out)
-    free = unmarked & np.isin(states, (RUNNING, IDLE)) & (conditions.wind < _tuning.STORM * cut_out)
-    normal = free & ~outliers(curves, conditions, free)
+    states, _ = find_states(periods, Readings(curves, conditions), sound, cut_out)
+    free = (
+        unmarked & np.isin(states, (RUNNING, IDLE)) & (conditions.wind < thresholds.STORM * cut_out)
+    )
+    normal = free & ~_outliers(curves, conditions, free)
     curves = learn_curves(conditions, normal, curves)
-    hours = np.sum(normal & producing, axis=1) * periods.step / _tuning.HOUR
+    hours = np.sum(normal & producing, axis=1) * periods.step / thresholds.HOUR
     ratings = dict(zip(periods.names, curves["own"][:, -1].tolist(), strict=True))
     return Reference(
         names=periods.names,
         curves=curves,
         scatter=_cross_validated(periods, conditions, curves, normal, free),
-        habits=habits,
+        offsets=offsets,
         air=air,
         conventions=vars(conventions) | {"ratings": ratings | (conventions.ratings or {})},
         hours=hours,
@@ -73,8 +85,8 @@ def learn_reference(periods: TurbineTable, conventions: Conventions, cut_out: fl
 
 def limits_of(reference: Reference) -> list[DataWarning]:
     """A warning if the reference is short."""
-    usual = float(np.median(reference["hours"])) * _tuning.HOUR
-    if usual >= _tuning.SHORT_REFERENCE:
+    usual = float(np.median(reference["hours"])) * thresholds.HOUR
+    if usual >= tuning.SHORT_REFERENCE:
         return []
     cause = (
         f"The reference has only {words.duration(usual)} of normal production for each turbine, so "
@@ -95,10 +107,25 @@ def _check_one_site(periods: TurbineTable, sound: Flags) -> None:
 def _mostly_capped(conditions: Conditions, curves: Curves, usable: Flags, step: float) -> Flags:
     """Mark the periods at a cap that held for so long that the median curve has followed it."""
     top, power = curves["own"][:, -1:], conditions.power
-    above = np.sum(usable & (power > _tuning.ABOVE_A_CAP * top), axis=1, keepdims=True)
-    level = np.abs(power - top) < _tuning.CAP_LIFTED * top
+    above = np.sum(usable & (power > tuning.ABOVE_A_CAP * top), axis=1, keepdims=True)
+    level = np.abs(power - top) < thresholds.CAP_RELEASED * top
     is_level = curves["reach"][:, None] == SPEEDS[-1]
-    return level & is_level & (above * step >= _tuning.CAP_TIME)
+    return level & is_level & (above * step >= thresholds.CAP_TIME)
+
+
+def _outliers(curves: Curves, conditions: Conditions, usable: Flags) -> Flags:
+    """Mark the periods that lie far from their turbine's curve, such as parts of stops."""
+    readings = Readings(curves, conditions)
+    unit = readings.sensitivity + tuning.SCATTER_LOAD * readings.top
+    sizes = np.abs(conditions.power - readings.own) / unit
+    telling = usable & (readings.own > thresholds.PRODUCING * readings.top)
+    far = np.zeros(usable.shape, dtype=bool)
+    for row, size, known in zip(far, sizes, telling, strict=True):
+        if known.any():
+            # The 90 % quantile of a Gaussian's size is 1.645 standard deviations.
+            std = max(np.quantile(size[known], 0.9) / 1.645, tuning.LEAST_SCATTER)
+            row[:] = size > tuning.OUTLYING_PERIOD * std
+    return far
 
 
 def _highest(periods: TurbineTable) -> Floats:
@@ -107,17 +134,17 @@ def _highest(periods: TurbineTable) -> Floats:
 
 
 def _producing(periods: TurbineTable) -> Flags:
-    return periods["power"] > _tuning.PRODUCING * _highest(periods)
+    return periods["power"] > thresholds.PRODUCING * _highest(periods)
 
 
 def _with_enough(periods: TurbineTable) -> TurbineTable:
     usable = _producing(periods) & (periods["wind_speed"] > 0) & (periods.marks == NORMAL)
-    scarce = usable.sum(axis=1) * periods.step < _tuning.LEAST_REFERENCE
+    scarce = usable.sum(axis=1) * periods.step < tuning.LEAST_REFERENCE
     return _without(periods, scarce) if scarce.any() else periods
 
 
 def _without(periods: TurbineTable, scarce: Flags) -> TurbineTable:
-    needed = f"{words.duration(_tuning.LEAST_REFERENCE)} of normal production in varied wind"
+    needed = f"{words.duration(tuning.LEAST_REFERENCE)} of normal production in varied wind"
     if scarce.all():
         raise DataError(
             f"No turbine has {needed} in the reference.",
@@ -140,19 +167,19 @@ def _cross_validated(
 ) -> Scatter:
     """Judge each part of the reference by the others, as a watched period will be by all."""
     weight = np.cumsum(np.where(normal, conditions.power, 0).clip(0).sum(axis=0), dtype=float)
-    folds = np.minimum(weight / weight[-1] * _tuning.N_FOLDS, _tuning.N_FOLDS - 1).astype(int)
+    folds = np.minimum(weight / weight[-1] * tuning.N_FOLDS, tuning.N_FOLDS - 1).astype(int)
     parts = []
     for fold in np.unique(folds):
         held = folds == fold
         others = learn_curves(conditions.during(~held), normal[:, ~held], curves)
         readings = Readings(others, conditions.during(held))
         expectation = readings.expectation(normal[:, held])
-        starts = periods.during(held).blocks(_tuning.BLOCK)
+        starts = periods.during(held).blocks(tuning.BLOCK)
         parts.append(sums.block_sums(readings, expectation, free[:, held], starts, periods.step))
     table = np.concatenate(parts, axis=2).swapaxes(0, 1)
     own = measure_scatter(table[sums.OWN_LOSS], table[sums.CURVE])
     # A turbine whose wind the other parts never reach shows no scatter, and gets a wide one.
-    own = np.where(np.isnan(own), 0.25, own)
+    own = np.where(np.isnan(own), tuning.UNKNOWN_SCATTER, own)
 
     def scatter(loss: int, energy: int, factor: float) -> np.ndarray:
         std = measure_scatter(table[loss], table[energy])
@@ -161,6 +188,6 @@ def _cross_validated(
     return Scatter(
         own=own,
         by_curve=scatter(sums.CURVE_LOSS, sums.CURVE, 1),
-        by_power=scatter(sums.POWER_LOSS, sums.POWER, 3),
-        anemometer=scatter(sums.GAP, sums.BOTH, 3),
+        by_power=scatter(sums.POWER_LOSS, sums.POWER, tuning.COARSER),
+        anemometer=scatter(sums.GAP, sums.BOTH, tuning.COARSER),
     )

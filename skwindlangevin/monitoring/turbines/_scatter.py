@@ -6,10 +6,10 @@ import numpy as np
 from scipy import stats
 
 from ..._core.arrays import Floats
-from . import _tuning
+from .. import _tuning as tuning
 
 #: The lengths of the stretches, as the expected energy in hours at full load.
-ENERGIES = _tuning.LEAST_ENERGY * 2.0 ** np.arange(-2, 12)
+ENERGIES = tuning.LEAST_ENERGY * 2.0 ** np.arange(-2, 12)
 
 
 class Scatter(TypedDict):
@@ -34,7 +34,7 @@ def measure_scatter(loss: Floats, expected: Floats) -> Floats:
         energy = np.append(0, np.cumsum(expected[turbine, known]))
         lost = np.append(0, np.cumsum(loss[turbine, known]))
         for level, size in enumerate(ENERGIES):
-            if energy[-1] < (_tuning.N_FOLDS if level else 2) * size:
+            if energy[-1] < (tuning.N_FOLDS if level else 2) * size:
                 break
             starts = np.arange(0, energy[-1] - size, size / 4)
             deficits = (
@@ -49,9 +49,9 @@ def measure_scatter(loss: Floats, expected: Floats) -> Floats:
         own, count = variance[:, level], n_stretches[:, level]
         # Few stretches say little about one turbine, and the farm's are like it.
         farm = np.nanmean(np.minimum(own, 4 * np.nanmedian(own)))
-        std[:, level] = np.sqrt((count * own + _tuning.POOLING * farm) / (count + _tuning.POOLING))
+        std[:, level] = np.sqrt((count * own + tuning.POOLING * farm) / (count + tuning.POOLING))
     # A longer stretch scatters no more than a shorter one.
-    return np.hypot(np.fmin.accumulate(std, axis=1), _tuning.DRIFT_STD)
+    return np.hypot(np.fmin.accumulate(std, axis=1), tuning.DRIFT_STD)
 
 
 def std_at(scatter: Floats, energy: Floats | float) -> Floats:
@@ -63,9 +63,9 @@ def std_at(scatter: Floats, energy: Floats | float) -> Floats:
 
 def chance_of(score: float) -> float:
     """The chance that a healthy stretch is this many standard deviations short, or more."""
-    return float(stats.t.sf(score, _tuning.DEGREES))
+    return float(stats.t.sf(score, tuning.DEGREES))
 
 
 def score_at(chance: float) -> float:
     """The inverse of ``chance_of``."""
-    return float(stats.t.isf(chance, _tuning.DEGREES))
+    return float(stats.t.isf(chance, tuning.DEGREES))

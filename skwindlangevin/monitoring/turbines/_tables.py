@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ..._core.periods import group_starts
-from . import _tuning
+from ...farm import _thresholds as thresholds
+from ...farm._losses import account
+from ...farm._outages import CAUSES, HELD, IDLE, MISSING, RUNNING, Episode
+from .. import _tuning as tuning
 from ._assessment import Assessment
-from ._operation import CAUSES, IDLE, MISSING, RUNNING, Episode
 from ._scatter import score_at
 
 #: The column of the summary that each cause's energy goes to. The first three are lost.
@@ -23,7 +25,7 @@ _STATES = {MISSING: "no data", RUNNING: "running", IDLE: "idle"} | CAUSES
 def energy_of(assessment: Assessment, episode: Episode, before: int | None = None) -> float:
     """An episode's shortfall in power units times hours, or that ``before`` a period's place."""
     lost = episode.lost if before is None else episode.lost[: max(before - episode.first, 0)]
-    return float(lost.sum()) * assessment.periods.step / _tuning.HOUR
+    return float(lost.sum()) * assessment.periods.step / thresholds.HOUR
 
 
 def in_order(assessment: Assessment) -> list[Episode]:
@@ -59,28 +61,26 @@ def findings_table(assessment: Assessment) -> pd.DataFrame:
 def summary_table(assessment: Assessment) -> pd.DataFrame:
     """A row for each turbine, in order of name."""
     periods, states = assessment.periods, assessment.states
-    deficit, std = np.array([verdict.estimate for verdict in assessment.verdicts]).T
-    energies = {name: np.zeros(len(states)) for name in ENERGIES.values()}
-    causes = [verdict.cause for verdict in assessment.verdicts]
+    deficit, std = np.array([running.estimate for running in assessment.deficits]).T
+    books = account(periods, assessment.expected, assessment.episodes)
+    energies = {name: books[cause] for cause, name in ENERGIES.items()}
+    causes = [running.cause for running in assessment.deficits]
     for episode in assessment.episodes:
-        if episode.cause in ENERGIES:
-            energies[ENERGIES[episode.cause]][episode.turbine] += energy_of(assessment, episode)
-        elif episode.cause == "anemometer" and causes[episode.turbine] == "normal":
+        if episode.cause == "anemometer" and causes[episode.turbine] == "normal":
             causes[episode.turbine] = "anemometer"
     n_periods = periods.numbers[-1] - periods.numbers[0] + 1
     coverage = np.sum(states != MISSING, axis=1) / n_periods
     half_width = score_at(0.025) * std
-    hours = periods.step / _tuning.HOUR
     table = pd.DataFrame(
         {
             "deficit": deficit,
             "deficit_low": deficit - half_width,
             "deficit_high": np.minimum(deficit + half_width, 1),
-            "p_value": [verdict.p_value for verdict in assessment.verdicts],
+            "p_value": [running.p_value for running in assessment.deficits],
             "cause": np.where(coverage > 0, np.array(causes, dtype=object), "no data"),
             "energy_lost": sum(list(energies.values())[:3]),
             **energies,
-            "energy": np.nansum(periods["power"], axis=1, dtype=float) * hours,
+            "energy": books["produced"],
             "coverage": coverage,
         },
         index=pd.Index(periods.names, name="turbine"),
@@ -97,16 +97,15 @@ def daily_table(assessment: Assessment) -> pd.DataFrame:
     periods, top = assessment.periods, assessment.top
     dates = periods.stamps(periods.numbers).tz_localize(None).normalize()
     starts = group_starts(dates.asi8)
-    held = next(state for state, cause in CAUSES.items() if cause == "curtailment")
-    counted = ~np.isin(assessment.states, (MISSING, held))
-    counted &= assessment.expected > _tuning.PRODUCING * top
+    counted = ~np.isin(assessment.states, (MISSING, HELD))
+    counted &= assessment.expected > thresholds.PRODUCING * top
     # A turbine that stands in a storm does what it should.
     counted &= (assessment.states != IDLE) | (assessment.expected < 0.5 * top)
     expected, power = (
         np.add.reduceat(np.where(counted, values, 0), starts, axis=1, dtype=float)
         for values in (assessment.expected, np.maximum(periods["power"], 0))
     )
-    enough = expected * periods.step / _tuning.HOUR >= _tuning.LEAST_ENERGY / 4 * top
+    enough = expected * periods.step / thresholds.HOUR >= tuning.LEAST_ENERGY / 4 * top
     deficits = 1 - power / np.where(enough, expected, np.nan)
     table = pd.DataFrame(deficits.T, dates[starts], pd.Index(periods.names, name="turbine"))
     return table.groupby(level=0).mean().asfreq("D").rename_axis("day")

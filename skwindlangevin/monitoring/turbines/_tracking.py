@@ -10,7 +10,7 @@ from ..._core.time_axis import NANOSECONDS, stamps_at, ticks_of
 from ..._core.words import duration
 from ...exceptions import DataError
 from ...farm._table import TurbineTable
-from . import _tuning
+from .. import _tuning as tuning
 from ._assessment import Assessment
 from ._tables import energy_of, findings_table, in_order
 
@@ -103,7 +103,7 @@ def advance(
     period = round(periods.step * NANOSECONDS)
     first = int(periods.numbers[0]) * period
     seen_until = first if track is None else int(track["periods"]["numbers"][-1] + 1) * period
-    cut = max(len(periods.numbers) - round(_tuning.MEMORY / periods.step), 0)
+    cut = max(len(periods.numbers) - round(tuning.MEMORY / periods.step), 0)
     current = _records(assessment)
     by_turbine: dict[str, list[dict[str, Any]]] = {}
     for before in known:

@@ -5,9 +5,10 @@ from typing import TypedDict
 
 import numpy as np
 
-from ..._core.arrays import Flags, Floats, Integers, middle_two
-from ..._core.defaults import WIND_BIN
-from . import _tuning
+from .._core.arrays import Flags, Floats, Integers
+from .._core.defaults import WIND_BIN
+from . import _thresholds as thresholds
+from ._consensus import median_of
 
 #: The wind speeds, in m/s, at which curves are tabulated.
 SPEEDS = np.arange(0.0, 40.01, 0.25)
@@ -66,23 +67,29 @@ class Readings:
         self.in_range = self.wind <= curves["reach"][:, None]
         # The change of power with the logarithm of the wind speed.
         slopes = np.gradient(curves["own"], SPEEDS, axis=1) * SPEEDS
-        self.sensitivity = along(np.maximum(slopes, 0.1 * self.top), self.wind)
+        self.sensitivity = along(
+            np.maximum(slopes, thresholds.LEAST_SENSITIVITY * self.top), self.wind
+        )
         self.site = curves["site_factor"][:, self.sector]
-        self.felt = felt_wind(curves["own"], self.power, self.wind)
+        self.effective = effective_wind(curves["own"], self.power, self.wind)
 
-    def neighbours_wind(self, witnesses: Flags) -> Floats:
-        """The wind at each turbine that the power of the ``witnesses`` implies."""
-        return self.site * self._mean(self.felt / self.site, witnesses)
+    def deviation(self) -> Floats:
+        """From the own curve, as a share of the wind speed, which holds at another load too."""
+        most = thresholds.MOST_DEVIATION
+        return np.clip((self.power - self.own) / self.sensitivity, -most, most)
 
-    def expectation(self, witnesses: Flags) -> Expectation:
+    def neighbours_wind(self, neighbours: Flags) -> Floats:
+        """The wind at each turbine that the power of the ``neighbours`` implies."""
+        return self.site * self._mean(self.effective / self.site, neighbours)
+
+    def expectation(self, neighbours: Flags) -> Expectation:
         """Judge by these turbines, in the periods in which they are marked."""
         weights = self.curves["weights"]
-        usable = witnesses & self.in_range & ~np.isnan(self.power)
-        # As a share of the wind speed, a deviation carries over to a turbine at another load.
-        shift = np.clip((self.power - self.own) / self.sensitivity, -0.3, 0.3)
-        common = _weighted_mean(weights, shift, np.where(usable, self.sensitivity / self.top, 0))
+        usable = neighbours & self.in_range & ~np.isnan(self.power)
+        counted = np.where(usable, self.sensitivity / self.top, 0)
+        common = _weighted_mean(weights, self.deviation(), counted)
         by_curve = np.maximum(self.own + self.sensitivity * np.nan_to_num(common), 0)
-        by_power = along(self.curves["by_neighbours"], self.neighbours_wind(witnesses))
+        by_power = along(self.curves["by_neighbours"], self.neighbours_wind(neighbours))
         present = usable.astype(np.float32)
         with np.errstate(invalid="ignore", divide="ignore"):
             # The variance of one value less a weighted mean of others like it.
@@ -90,8 +97,8 @@ class Readings:
             usual = 1 + (weights**2).sum(axis=1) / weights.sum(axis=1) ** 2
         return Expectation(by_curve, by_power, now / usual[:, None].astype(np.float32))
 
-    def beyond_the_curves(self, expected: Floats, witnesses: Flags) -> Floats:
-        """Where a curve ends below rated power, go on with the power of the ``witnesses``."""
+    def beyond_the_curves(self, expected: Floats, neighbours: Flags) -> Floats:
+        """Where a curve ends below rated power, go on with the power of the ``neighbours``."""
         reach = self.curves["reach"]
         unfinished = reach[:, None] < SPEEDS[-1]
         if not unfinished.any():
@@ -106,8 +113,8 @@ class Readings:
         size = np.where(size > 0, size, typical[-1])
         # Those that differ by no more than their anemometers might are of one type.
         usual = np.median(size)
-        size = np.where(np.abs(size - usual) < _tuning.ONE_TYPE * usual, usual, size)
-        theirs = size * self._mean(self.power / size, witnesses)
+        size = np.where(np.abs(size - usual) < thresholds.ONE_TYPE * usual, usual, size)
+        theirs = size * self._mean(self.power / size, neighbours)
         return np.where(unfinished & (theirs > self.top), theirs, expected)
 
     def expected_in(self, farm_wind: Floats | float, sound: Flags) -> Floats:
@@ -129,22 +136,16 @@ def along(curves: Floats, wind: Floats) -> Floats:
     return result
 
 
-def felt_wind(curves: Floats, power: Floats, wind: Floats) -> Floats:
-    """The wind that each power implies. Where the curve is flat, the anemometer must say."""
+def effective_wind(curves: Floats, power: Floats, wind: Floats) -> Floats:
+    """The wind speed that each power implies. Where the curve is flat, the anemometer must say."""
     result = np.empty(wind.shape, np.float32)
     for row, curve, given, speeds in zip(result, curves, power, wind, strict=True):
-        low, high = np.multiply(_tuning.PARTIAL_LOAD, curve[-1])
+        low, high = np.multiply(thresholds.PARTIAL_LOAD, curve[-1])
         rising = curve + 1e-9 * curve[-1] * SPEEDS
         implied = np.interp(np.clip(given, low, high), rising, SPEEDS)
         row[:] = np.where(given < low, np.fmin(speeds, implied), implied)
         row[given > high] = np.fmax(speeds, implied)[given > high]
     return result
-
-
-def median_of(values: Floats) -> Floats:
-    """The median over turbines of the known values, or NaN."""
-    lower, upper = middle_two(values, axis=0)
-    return (lower[0] + upper[0]) / 2
 
 
 def _weighted_mean(weights: Floats, values: Floats, counted: Floats) -> Floats:

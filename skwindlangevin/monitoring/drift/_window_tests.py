@@ -8,14 +8,14 @@ import numpy as np
 from scipy import stats
 
 from ..._core.arrays import Flags, Floats, Integers
+from .. import _tuning as tuning
 from .._inference import StudentTail, change_points, exceedance, standardise
-from . import _tuning as tuning
 from ._dips import DipModel, Dips, find_dips
 from ._expected_power import deficits, describe_blocks, judgeable, noise_variance
 from ._window_grid import WindowGrid, WindowLayout
 
 SUSTAINED, INTERMITTENT = "sustained", "intermittent"
-NORMAL, ALARM = "normal", "alarm"
+NORMAL, ALARM, CURTAILED = "normal", "alarm", "curtailed"
 NO_DATA, LOW_WIND, UNSEEN_WIND, UNCALIBRATED = "no data", "low wind", "unseen wind", "uncalibrated"
 
 
@@ -44,7 +44,7 @@ class Reference(TypedDict):
 
 
 @dataclass(frozen=True)
-class Verdicts:
+class WindowTests:
     """Arrays with a row for each window; power is a share of rated power.
 
     ``scores`` (standardised, high is bad) and ``p_values`` have a column for the sustained deficit
@@ -69,7 +69,7 @@ class Verdicts:
         return np.fmin.reduce(self.p_values, axis=1)
 
 
-def judge(grid: WindowGrid, reference: Reference | None, rate: float) -> Verdicts:
+def judge(grid: WindowGrid, reference: Reference | None, rate: float) -> WindowTests:
     """Score each window by itself, and raise alarms where ``p < rate``."""
     if reference is None:
         return _uncalibrated(grid)
@@ -117,7 +117,7 @@ def judge(grid: WindowGrid, reference: Reference | None, rate: float) -> Verdict
         [ALARM, NORMAL, NO_DATA, LOW_WIND],
         UNSEEN_WIND,
     )
-    return Verdicts(
+    return WindowTests(
         grid,
         status,
         scores,
@@ -132,10 +132,12 @@ def judge(grid: WindowGrid, reference: Reference | None, rate: float) -> Verdict
     )
 
 
-def _uncalibrated(grid: WindowGrid) -> Verdicts:
+def _uncalibrated(grid: WindowGrid) -> WindowTests:
     pairs, cells = np.full((len(grid), 2), np.nan), np.full(grid.power.shape, np.nan)
     status = np.full(len(grid), UNCALIBRATED)
-    return Verdicts(grid, status, pairs, pairs, pairs[:, 0], pairs[:, 0], cells, cells, cells > 0)
+    return WindowTests(
+        grid, status, pairs, pairs, pairs[:, 0], pairs[:, 0], cells, cells, cells > 0
+    )
 
 
 class JudgedWindow(NamedTuple):
@@ -159,25 +161,27 @@ class JudgedWindow(NamedTuple):
 
 
 def split_windows(
-    verdicts: Verdicts, rate: float, turbines: dict[int, Floats]
+    tests: WindowTests, rate: float, turbines: Floats | None
 ) -> Iterator[JudgedWindow]:
-    """Yield the windows in order; ``turbines`` holds the alarmed ones' energies by turbine."""
-    grid, p_values = verdicts.grid, verdicts.p_value
-    expected = np.nan_to_num(verdicts.expected * grid.seconds)
-    losses = np.nan_to_num((verdicts.expected - grid.power) * grid.seconds)
-    weight = np.where(verdicts.judged, np.maximum(verdicts.expected, 0) / verdicts.variance, 0.0)
-    for i, status in enumerate(verdicts.status.tolist()):
-        low, dipped = verdicts.p_values[i] < rate
+    """Yield the windows in order; ``turbines`` holds their energies by turbine."""
+    grid, p_values = tests.grid, tests.p_value
+    expected = np.nan_to_num(tests.expected * grid.seconds)
+    losses = np.nan_to_num((tests.expected - grid.power) * grid.seconds)
+    weight = np.where(tests.judged, np.maximum(tests.expected, 0) / tests.variance, 0.0)
+    for i, status in enumerate(tests.status.tolist()):
+        low, dipped = tests.p_values[i] < rate
         loss, kind, only_dips = losses[i], None, False
         if status == ALARM:
             steady = low and (not dipped or _is_steady(loss, expected[i], weight[i], grid.layout))
             kind = SUSTAINED if steady else INTERMITTENT
-        if verdicts.dips and kind == INTERMITTENT:
+        if tests.dips and kind == INTERMITTENT:
             # A few short stops are far smaller than the error of a whole window's energy.
-            in_dips = verdicts.dips.loss(i, verdicts.dip_threshold) * grid.seconds[i]
+            in_dips = tests.dips.loss(i, tests.dip_threshold) * grid.seconds[i]
             beside = (loss.sum() - in_dips.sum()) / expected[i].sum()
             few = np.count_nonzero(in_dips) < tuning.FEW_DIPS * len(in_dips)
-            only_dips = bool(not low or (few and beside < 3 * verdicts.standard_error[i]))
+            only_dips = bool(
+                not low or (few and beside < tuning.REMAINDER_Z * tests.standard_error[i])
+            )
             loss = in_dips if only_dips else loss
         yield JudgedWindow(
             int(grid.numbers[i]),
@@ -185,13 +189,13 @@ def split_windows(
             kind,
             p_values[i],
             only_dips,
-            verdicts.deficit[i],
-            verdicts.standard_error[i],
+            tests.deficit[i],
+            tests.standard_error[i],
             # Copies, so that a window that is kept does not keep its whole chunk alive.
             expected[i].copy(),
             loss.copy(),
             weight[i].copy(),
-            turbines.get(i),
+            turbines[i].copy() if kind and turbines is not None else None,
         )
 
 

@@ -8,15 +8,7 @@ from .._core.errors import warn
 from .._core.quantities import QUANTITIES
 from .._kernels.monitor import paired_means
 from ..exceptions import AssumptionWarning, DataWarning
-
-#: The relative standard deviation of the density that each column accounts for, which becomes an
-#: error where the column is missing. Chosen by judgement.
-_DENSITY_STD = {"air_density": 0.035, "air_temperature": 0.03, "air_pressure": 0.01}
-#: A reading that stands still this far from the usual one is stuck. Chosen by judgement: each is
-#: about a tenth of the density, with the sign of denser air.
-_STUCK = {"air_density": 0.13, "air_temperature": -30.0, "air_pressure": 100.0}
-#: Blocks, a day's, for which no working sensor repeats one value.
-_LONGEST_REPEAT = 144
+from . import _thresholds as thresholds
 
 
 def wind_factor(
@@ -40,10 +32,10 @@ def wind_factor(
                     "Add the column.",
                 )
             )
-        variance += _DENSITY_STD[name] ** 2 * np.isnan(means)
+        variance += thresholds.DENSITY_STD[name] ** 2 * np.isnan(means)
         air[name] = np.where(np.isnan(means), value, means)
     density = np.broadcast_to(air_density(air) / air_density(usual), variance.shape)
-    # (D1), from IEC 61400-12-1: the wind speed goes with the cube root of the density.
+    # IEC 61400-12-1: the wind speed goes with the cube root of the density.
     return np.cbrt(density), np.sqrt(variance) / 3
 
 
@@ -55,11 +47,15 @@ def _unless_stuck(means: Floats, name: str, usual: float, n_blocks: int) -> Floa
     """
     windows = means.reshape(-1, n_blocks)
     lowest, highest = np.fmin.reduce(windows, axis=1), np.fmax.reduce(windows, axis=1)
-    excess = (means - usual) / _STUCK[name]
+    excess = (means - usual) / thresholds.STUCK_AIR[name]
     dropped = np.isclose(lowest, highest, rtol=1e-9).repeat(n_blocks) & (excess > 1)
     starts = np.flatnonzero(np.append(True, ~np.isclose(means[1:], means[:-1], rtol=1e-9)))
     sizes = np.diff(starts, append=len(means))
-    doubted = np.repeat(sizes >= _LONGEST_REPEAT, sizes) & (np.abs(excess) > 0.2) & ~dropped
+    doubted = (
+        np.repeat(sizes >= thresholds.LONGEST_REPEAT, sizes)
+        & (np.abs(excess) > thresholds.DOUBTFUL_AIR)
+        & ~dropped
+    )
     for stuck, effect in ((dropped, "there it counts as missing"), (doubted, "losses may be off")):
         if stuck.any():
             cause = f"'{name}' is stuck at {means[stuck][0]:.4g} {QUANTITIES[name].unit}"

@@ -5,34 +5,35 @@ from typing import TypedDict
 
 import numpy as np
 
-from ..._core.arrays import Flags, Floats
-from ..._core.circular import circular_mean, sector_of, shortest_turn
-from ..._core.periods import means_from
-from ..._core.quantities import AIR_COLUMNS
-from ..._core.time_axis import NANOSECONDS
-from ...farm import _consensus as consensus
-from ...farm._table import TurbineTable
-from .._air import wind_factor
-from . import _tuning
-from ._changes import best_stretch
-from ._expectation import Conditions, median_of
-from ._operation import Episode, joined_episodes
+from .._core.arrays import Flags, Floats
+from .._core.circular import circular_mean, sector_of, shortest_turn
+from .._core.periods import means_from
+from .._core.quantities import AIR_COLUMNS
+from .._core.time_axis import NANOSECONDS
+from . import _consensus as consensus
+from . import _thresholds as thresholds
+from ._consensus import median_of
+from ._density import wind_factor
+from ._expectation import Conditions
+from ._outages import Episode, best_stretch, joined_episodes
+from ._sensors import INSTRUMENTS
+from ._table import TurbineTable
 
-SENSORS = {"wind_speed": "anemometer", "wind_direction": "vane", "air_temperature": "thermometer"}
+SENSORS = {name: INSTRUMENTS[name] for name in thresholds.LEAST_MOVEMENT}
 
 
-class Habit(TypedDict):
+class UsualOffset(TypedDict):
     """How each turbine's sensor usually differs from the farm's, and how that varies by the day."""
 
     offset: Floats
     std: Floats
 
 
-def learn_habits(periods: TurbineTable, running: Flags) -> dict[str, Habit]:
+def learn_offsets(periods: TurbineTable, running: Flags) -> dict[str, UsualOffset]:
     """The usual offsets of the vanes and thermometers; NaN for a turbine without that sensor."""
-    habits = {}
-    days = periods.blocks(_tuning.DAY)
-    for signal in _tuning.LEAST_SHIFT.keys() & periods.signals.keys():
+    offsets = {}
+    days = periods.blocks(thresholds.DAY)
+    for signal in thresholds.LEAST_SHIFT.keys() & periods.signals.keys():
         values = np.where(running, periods[signal], np.nan)
         offset: Floats = np.zeros(len(values))
         for _ in range(2):
@@ -41,19 +42,19 @@ def learn_habits(periods: TurbineTable, running: Flags) -> dict[str, Habit]:
         away = _difference(signal, away, offset[:, None])
         daily = means_from(days, away.T)
         # The median size of a Gaussian is 0.675 standard deviations.
-        habits[signal] = Habit(offset=offset, std=median_of(np.abs(daily)) / 0.675)
-    return dict(sorted(habits.items()))
+        offsets[signal] = UsualOffset(offset=offset, std=median_of(np.abs(daily)) / 0.675)
+    return dict(sorted(offsets.items()))
 
 
 def farm_signals(
-    periods: TurbineTable, habits: dict[str, Habit], working: dict[str, Flags]
+    periods: TurbineTable, offsets: dict[str, UsualOffset], working: dict[str, Flags]
 ) -> dict:
     """The direction and the air of the farm in each period, which no one sensor can move far."""
     farm = {}
     for signal in {*SENSORS, *AIR_COLUMNS} & periods.signals.keys():
         values = periods[signal]
-        if signal in habits:
-            values = values - np.nan_to_num(habits[signal]["offset"])[:, None]
+        if signal in offsets:
+            values = values - np.nan_to_num(offsets[signal]["offset"])[:, None]
         if signal in working:
             values = np.where(working[signal], values, np.nan)
         farm[signal] = _farm_value(signal, values).astype(float)
@@ -68,7 +69,7 @@ def conditions_of(
     factor = wind_factor(farm, air, np.arange(n_periods + 1))[0].astype(np.float32)
     direction = farm.get("wind_direction", np.full(n_periods, np.nan))
     wind = np.where(sound, periods["wind_speed"] * factor, np.nan)
-    return Conditions(periods["power"], wind, sector_of(direction, _tuning.N_SECTORS))
+    return Conditions(periods["power"], wind, sector_of(direction, thresholds.N_SECTORS))
 
 
 def find_stuck(
@@ -119,7 +120,7 @@ def one_per_fault(episodes: list[Episode]) -> list[Episode]:
             joined.append(episode)
             continue
         longer = max(last, episode, key=lambda e: e.stop - e.first)
-        if episode.first - last.stop > 0.1 * (longer.stop - longer.first):
+        if episode.first - last.stop > thresholds.SAME_FAULT * (longer.stop - longer.first):
             joined.append(episode)
             continue
         stop, ongoing = max(last.stop, episode.stop), last.ongoing or episode.ongoing
@@ -128,38 +129,41 @@ def one_per_fault(episodes: list[Episode]) -> list[Episode]:
 
 
 def _lasting(turbine: int, shown: Flags, ended: Flags, step: float) -> list[Episode]:
-    return joined_episodes(turbine, shown, ended, "", fewest=_tuning.STUCK_TIME / step)
+    return joined_episodes(turbine, shown, ended, "", fewest=thresholds.STUCK_TIME / step)
 
 
 def _absurd_wind(periods: TurbineTable, top: Floats) -> Flags:
     """Mark iced cups and zeros, by the consensus that the farm's signals are made with."""
     absurd = np.zeros(periods.marks.shape, dtype=bool)
     ticks = periods.numbers * round(periods.step * NANOSECONDS)
-    edges = [*periods.blocks(30 * _tuning.DAY), len(ticks)]
+    edges = [*periods.blocks(30 * thresholds.DAY), len(ticks)]
     for span in map(slice, edges, edges[1:]):
         # Turbines of any size and unit are compared as if each had 2,000 kW.
         wind, power = periods["wind_speed"][:, span].T, (periods["power"][:, span] / top).T * 2000
         hours = consensus.Periods(ticks[span], consensus.Clock())
-        verdict = consensus.judge_wind(
-            hours.slot_means(wind), hours.slot_means(power), hours, False
-        )
-        absurd[:, span] = hours.to_times(verdict.wrong).T
+        faults = consensus.judge_wind(hours.slot_means(wind), hours.slot_means(power), hours, False)
+        absurd[:, span] = hours.to_times(faults.wrong).T
     return absurd
 
 
 def find_shifts(
-    periods: TurbineTable, habits: dict[str, Habit], working: dict[str, Flags], running: Flags
+    periods: TurbineTable,
+    offsets: dict[str, UsualOffset],
+    working: dict[str, Flags],
+    running: Flags,
 ) -> list[Episode]:
     """Vanes and thermometers that have left the others for a day or more, of three or more."""
     episodes = []
-    for signal in [name for name in habits if name in periods.signals]:
-        habit = habits[signal]
+    for signal in [name for name in offsets if name in periods.signals]:
+        usual = offsets[signal]
         values = np.where(working[signal] & running, periods[signal], np.nan)
-        values = values - habit["offset"][:, None]
+        values = values - usual["offset"][:, None]
         away = _difference(signal, values, _farm_value(signal, values))
         away[:, np.sum(~np.isnan(values), axis=0) < 3] = np.nan
         for turbine, own in enumerate(away):
-            least = np.fmax(_tuning.LEAST_SHIFT[signal], _tuning.SHIFT_STDS * habit["std"][turbine])
+            least = np.fmax(
+                thresholds.LEAST_SHIFT[signal], thresholds.SHIFT_STDS * usual["std"][turbine]
+            )
             places = np.flatnonzero(~np.isnan(own))
             for first, stop in _stretches_off(np.abs(own[places]), least, periods.step):
                 inside = own[places[first:stop]]
@@ -168,7 +172,7 @@ def find_shifts(
                     size = _difference(signal, circular_mean(inside), np.zeros(()))
                 if abs(size) >= least:
                     span = int(places[first]), int(places[stop - 1]) + 1
-                    ongoing = (len(places) - stop) * periods.step < _tuning.STUCK_TIME
+                    ongoing = (len(places) - stop) * periods.step < thresholds.STUCK_TIME
                     episodes.append(
                         Episode(turbine, *span, SENSORS[signal], ongoing, size=float(size))
                     )
@@ -177,12 +181,13 @@ def find_shifts(
 
 def _stretches_off(size: Floats, least: float, step: float) -> list[tuple[int, int]]:
     """CUSUM: each period votes for or against a shift, so that no spike can outvote the others."""
-    votes = np.clip(size / least - 0.7, -0.3, 0.3)
+    most = 1 - thresholds.SHIFT_VOTE
+    votes = np.clip(size / least - thresholds.SHIFT_VOTE, -most, most)
     found, parts = [], [(0, len(votes))]
     while parts:
         begin, end = parts.pop()
         first, stop = (begin + place for place in best_stretch(votes[begin:end]))
-        if votes[first:stop].sum() * step >= 0.2 * _tuning.SHIFT_TIME:
+        if votes[first:stop].sum() * step >= thresholds.SHIFT_VOTES * thresholds.SHIFT_TIME:
             found.append((first, stop))
             parts += [(begin, first), (stop, end)]
     return found
@@ -198,7 +203,7 @@ def _has_moved(signal: str, farm: Floats) -> bool:
     if farm.size == 0:
         # A nacelle holds its direction and a thermometer its degree for hours, but wind never.
         return signal == "wind_speed"
-    return bool(np.ptp(_difference(signal, farm, farm[0])) >= _tuning.LEAST_MOVEMENT[signal])
+    return bool(np.ptp(_difference(signal, farm, farm[0])) >= thresholds.LEAST_MOVEMENT[signal])
 
 
 def _difference(signal: str, values: Floats, other: Floats) -> Floats:

@@ -1,0 +1,182 @@
+"""The turbines' own account beside the farm's test: who is behind an alarm, and for how long.
+
+A loss of one turbine that is small beside the farm's scatter raises alarms only now and then.
+Against its neighbours it shows throughout, so that is where it is dated and costed.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Flags, Floats, Integers
+from ..._core.circular import sector_of
+from ..._core.periods import group_starts
+from ..._core.time_axis import NANOSECONDS
+from ..._kernels import monitor as kernel
+from ...farm import _thresholds as thresholds
+from ...farm._consensus import means_between
+from ...farm._curves import first_curves, learn_curves, plain_curves
+from ...farm._expectation import SPEEDS, Conditions, Curves, Readings
+from ...farm._losses import expected_power, shortfall_of
+from ...farm._states import classify_at_once
+from .. import _tuning as tuning
+from .._signals import FarmSignals
+from ._window_grid import WindowGrid
+
+
+class TurbineBlocks(NamedTuple):
+    """Each turbine in the blocks that have rows, which lie at ``places`` among all of a grid."""
+
+    conditions: Conditions
+    places: Integers
+    seconds: Floats
+    #: The share of each block in which the turbine stood.
+    standing: Floats
+
+
+def turbine_blocks(signals: FarmSignals, grid: WindowGrid, unit: float) -> TurbineBlocks:
+    """Wind at the usual air density, and power as a share of ``unit``."""
+    rows, fleet, table = signals.rows, signals.fleet, signals.table
+    assert rows is not None and rows.names and fleet and table is not None  # noqa: PT018
+    edges = grid.edges[:: grid.layout.n_cells]
+    places = np.flatnonzero(np.diff(edges))
+    starts, members = edges[places], [rows.names.index(name) for name in fleet["names"]]
+    columns = [
+        table[name].to_numpy(np.float32, na_value=np.nan) for name in ("wind_speed", "power")
+    ]
+    parts = []
+    for block in rows.blocks(starts):
+        own = starts[slice(*np.searchsorted(starts, [block.times.start, block.times.stop]))]
+        wind, power = (block.spread(column, np.nan) for column in columns)
+        stood = (power <= thresholds.STANDING * unit / len(members)).astype(np.float32)
+        parts.append([means_between(values, own - own[0]) for values in (wind, power, stood)])
+    wind, power, stood = np.concatenate(parts, axis=1)[..., members].transpose(0, 2, 1)
+    sector = sector_of(grid.direction.ravel()[places], thresholds.N_SECTORS)
+    conditions = Conditions(power / unit, wind * grid.density_factor.ravel()[places], sector)
+    return TurbineBlocks(conditions, places, np.diff(edges)[places] * signals.step, stood)
+
+
+def curves_through(knots: Floats, powers: Floats) -> Curves:
+    """Curves from each turbine's power at some wind speeds."""
+    own = np.array([np.interp(SPEEDS, knots, row) for row in powers], dtype=np.float32)
+    own = np.maximum.accumulate(own.clip(0), axis=1)
+    # A turbine that never ran has no curve, and is taken to be like the others.
+    own[own[:, -1] == 0] = own.mean(axis=0)
+    return plain_curves(own, np.full(len(own), knots[-1]))
+
+
+def fit_curves(blocks: TurbineBlocks, healthy: Flags, fallback: Curves) -> Curves:
+    """Each turbine's curves, from the ``healthy`` ones among all blocks."""
+    conditions = blocks.conditions
+    usable = healthy.ravel()[blocks.places] & ~np.isnan(conditions.wind + conditions.power)
+    first = first_curves(conditions, usable)
+    first["own"] = np.where(np.isnan(first["own"]), fallback["own"], first["own"])
+    return learn_curves(conditions, usable, first)
+
+
+class TurbineAccount:
+    """What each turbine should have given and gave, in rated power times seconds."""
+
+    def __init__(self, blocks: TurbineBlocks, grid: WindowGrid, curves: Curves) -> None:
+        readings = Readings(curves, blocks.conditions)
+        free, neighbours = classify_at_once(readings)
+        views, sound = readings.expectation(neighbours), ~np.isnan(readings.wind)
+        expected = expected_power(readings, views, neighbours, free, sound)[0]
+        known = ~np.isnan(expected + readings.power)
+        due = np.where(known, expected, 0) * blocks.seconds
+        lost = shortfall_of(readings, expected) * blocks.seconds
+        # Without a neighbour that runs, nothing confirms a loss.
+        by_power = np.where(free, shortfall_of(readings, views.by_power) * blocks.seconds, lost)
+        by_power[np.isnan(views.by_power)] = 0
+        farm = np.broadcast_to(due.sum(axis=0), due.shape)
+        stood = blocks.standing * due * (expected > thresholds.STOP_EVIDENCE * readings.top)
+        self.energies = np.stack([np.where(known, lost, np.nan), due, by_power, farm, stood], -1)
+        self.full_hour = readings.top[:, 0].astype(float) * thresholds.HOUR
+
+        layout = grid.layout
+        window, block = np.divmod(blocks.places, layout.n_blocks)
+        edges = layout.cell_starts()[:: layout.n_cells][np.column_stack([block, block + 1])]
+        self.times = (grid.numbers[window, None] * layout.length + edges) / NANOSECONDS
+        sums = np.add.reduceat([due, due - lost, stood], group_starts(window), axis=2)
+        #: By ``(window, kind, turbine)``: expected, produced, and lost at standstill.
+        self.by_window = sums.transpose(2, 0, 1)
+
+
+def shortfalls(energies: Floats) -> Floats:
+    """From ``by_window``: what each turbine lost by standing, or by falling behind its peers."""
+    expected, produced, stood = energies
+    running, peers = expected > 0, 1.0
+    if len(expected) > 1 and running.any():
+        ratios = np.sort(produced[running] / expected[running])
+        peers = ratios[len(ratios) // 2]
+    behind = peers * expected - produced
+    return np.maximum(stood, np.where(behind > tuning.BEHIND * expected, behind, 0.0))
+
+
+def culprits(losses: Floats, whole: float) -> list[int]:
+    """The turbines that explain the ``whole`` loss, worst first; none if none stands out."""
+    order = [int(i) for i in np.argsort(-losses) if losses[i] > tuning.EXPLAINED * losses.max()]
+    return order if losses[order].sum() > tuning.EXPLAINED * whole else []
+
+
+class Shortfall(NamedTuple):
+    """One turbine's lasting loss, with times in nanoseconds, and the farm's expected energy."""
+
+    turbine: int
+    start: int
+    end: int
+    lost: float
+    farm_expected: float
+
+
+class ShortfallTracker:
+    """Follows each turbine from one chunk into the next, and keeps its lasting losses."""
+
+    def __init__(self, n_turbines: int) -> None:
+        self.finished: list[Shortfall] = []
+        self._runs: Floats = np.zeros((n_turbines, 2, kernel.FARM + 1))
+        self._enough = np.full(n_turbines, np.inf)
+
+    def add(self, account: TurbineAccount) -> None:
+        """Take the next blocks."""
+        self._enough = tuning.LASTING_LOSS * account.full_hour
+        ended = kernel.advance_runs(
+            self._runs,
+            account.times,
+            account.energies,
+            (tuning.ALLOWANCE, tuning.DEPTH_ALLOWANCE),
+            self._enough,
+            tuning.RECOVERY * account.full_hour,
+            tuning.LONGEST_PAUSE,
+        )
+        self.finished += _confirmed(ended[:, 0], ended[:, 1:])
+
+    def ongoing(self) -> list[Shortfall]:
+        """The losses that have not been seen to end."""
+        peaks = self._runs[:, 1]
+        lasting = np.flatnonzero(peaks[:, kernel.SCORE] > self._enough)
+        return _confirmed(lasting, peaks[lasting])
+
+    def open_since(self) -> Floats:
+        """For each turbine, the time from which a loss may yet prove lasting, in nanoseconds."""
+        runs = self._runs[:, 0]
+        return np.where(runs[:, kernel.SCORE] > 0, runs[:, kernel.START] * NANOSECONDS, np.inf)
+
+    def to_state(self) -> tuple[Any, ...]:
+        """What the blocks so far have left, as plain values."""
+        return [tuple(one) for one in self.finished], self._runs, self._enough
+
+    def restore(self, finished: list[tuple], runs: Floats, enough: Floats) -> None:
+        """Go on from the result of ``to_state``."""
+        self.finished = [Shortfall(*values) for values in finished]
+        self._runs, self._enough = runs.copy(), enough
+
+
+def _confirmed(turbines: Any, runs: Floats) -> list[Shortfall]:
+    """An anemometer that reads high shows a loss too, but the neighbours' power does not."""
+    found = []
+    for turbine, run in zip(turbines, runs.tolist(), strict=True):
+        if run[kernel.LOST_BY_POWER] > tuning.CONFIRMED * run[kernel.LOST]:
+            start, end = (round(run[edge] * 1000) * 10**6 for edge in (kernel.START, kernel.END))
+            found.append(Shortfall(int(turbine), start, end, run[kernel.LOST], run[kernel.FARM]))
+    return found
