@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 from sklearn.pipeline import make_pipeline
 
 import skwindlangevin as sw
+from skwindlangevin.wind._site import normal_turbulence
 
 PAPER = {"seamless": False, "n_relaxation_times": 1}
 N_PATHS = 4
@@ -95,11 +96,50 @@ def power_table(train, test):
     print(f"| {paths.mean() / power.mean():.3f} | {' | '.join(ratios)} |")
 
 
+def site_table(folder):
+    """Measured ten-minute standard deviations above 4 m/s, over those of the assumed site."""
+    print("\n| Record | Periods | Mean ratio | Scatter of its logarithm |")
+    for name in (
+        "marge_2020.parquet",
+        "marge_2023.parquet",
+        "campbell_toa5.csv",
+        "windographer.txt",
+    ):
+        rows = sw.read_scada(Path(folder) / "scada" / name)
+        rows = rows[(rows["wind_speed"] > 4) & (rows["wind_speed_std"] > 0)]
+        ratio = rows["wind_speed_std"] / normal_turbulence(rows["wind_speed"])
+        print(f"| {name} | {len(rows):,} | {ratio.mean():.2f} | {np.log(ratio).std():.2f} |")
+
+
+def mast_table():
+    """A pipeline fitted on a farm's ten-minute rows, under a mast in the same weather."""
+    print("\n| Turbines | Power | One-minute spread, kW | Storage, kW | Storage, kWh |")
+    for n in (12, 48):
+        site = {"days": 7, "n_turbines": n, "random_state": 0}
+        farm, mast = (sw.datasets.make_wind_farm(mast=flag, **site) for flag in (False, True))
+        rows = averages(farm.drop(columns="wind_direction"))
+        logged = rows.assign(power_std=farm["power"].resample("10min").std())
+        powers = {"True": farm[["power"]]}
+        for name, X in (("means", rows), ("with power_std", logged)):
+            model = make_pipeline(sw.OUWindGenerator(random_state=0), sw.ParametricLangevinModel())
+            model.fit(X, X["power"])
+            unscaled = model[0].transform(mast)
+            powers[f"Unscaled, {name}"] = sw.sample(model[1], unscaled, 2, random_state=0)
+            powers[f"Scaled, {name}"] = sw.sample(model, mast, 2, random_state=0)
+        for name, power in powers.items():
+            size = sw.grid.size_storage(power, 200 * n, compliance=0.999)
+            figures = (power.diff(60).std().mean(), size.power, size.energy)
+            print(f"| {n} | {name} | {' | '.join(f'{x:,.0f}' for x in figures)} |")
+
+
 def main():
     warnings.filterwarnings("ignore", category=UserWarning)
     farms = [sw.datasets.make_wind_farm(days=14, random_state=seed) for seed in range(4)]
     wind_table(farms)
     power_table(farms[0], farms[1])
+    mast_table()
+    if folder := os.environ.get("SKWINDLANGEVIN_DATA"):
+        site_table(folder)
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def air_density(air: Mapping[str, Any]) -> Floats:
     """In kg/m³: as given, or that of dry air, with the standard value for a missing column."""
     if "air_density" in air:
         return air["air_density"]
-    known = _STANDARD_AIR | dict(air)
+    known: dict[str, Any] = _STANDARD_AIR | dict(air)
     return 100 * known["air_pressure"] / (_GAS_CONSTANT * (known["air_temperature"] + ZERO_CELSIUS))
 
 
