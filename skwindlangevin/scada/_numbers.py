@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._core.arrays import Floats
 from .._core.periods import runs_of
@@ -127,5 +128,5 @@ def _values(
     if own[f"?{mark}"] and not everywhere[mark]:
         marked = np.array([mark in (cell or "") for cell in cells.to_pylist()])
         if mark in grouping or (np.any(values[~marked] >= 100) and np.all(values[marked] < 100)):
-            return to_floats(cells, "." if mark == "," else ",")[0]
+            return to_floats(pc.replace_substring(cells, mark, ""), ".")[0]
     return values

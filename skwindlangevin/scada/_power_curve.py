@@ -194,7 +194,7 @@ def _power_columns(table: Numbers, column: str | None) -> list[int]:
 
 def _other_columns(table: Numbers) -> list[int]:
     filled = np.flatnonzero(np.isfinite(table.values).sum(axis=0) >= 3)
-    return [int(k) for k in filled if k != _speed_column(table)]
+    return sorted(set(filled.tolist()) - {_speed_column(table)})
 
 
 def _power_column(table: Numbers, column: str | None, air_density: float) -> int:

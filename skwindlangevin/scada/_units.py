@@ -312,7 +312,7 @@ def decimal_votes(sample: pa.Array, *, small: bool) -> Counter[str]:
     A ``small`` quantity never reaches a thousand, so any mark in it is the decimal one.
     """
     votes: Counter[str] = Counter()
-    if not is_text(sample):
+    if not is_text(sample) or not pc.any(pc.match_substring_regex(sample, "[.,．，]")).as_py():
         return votes
     for mark, other in (".,", ",."):
         # Nearly all columns have one mark, and a cell where it cannot group thousands settles it.

@@ -373,9 +373,12 @@ def to_floats(values: pa.Array, decimal: str) -> tuple[Floats, list[str]]:
     values = decoded(values)
     if values.type in (pa.float32(), pa.float64()):
         return values.to_numpy(zero_copy_only=False), []
-    if decimal == "." or not is_text(values):
-        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+    with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        if decimal == "." or not is_text(values):
             return values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), []
+        if not pc.any(pc.match_substring(values, ".")).as_py():
+            plain = pc.replace_substring(values, ",", ".")
+            return plain.cast(pa.float64()).to_numpy(zero_copy_only=False), []
     values = values.cast(TEXT)
     text = bare_numbers(values)
     group = "." if decimal == "," else ","
