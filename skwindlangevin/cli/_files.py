@@ -33,7 +33,7 @@ def opened(
 def read(files: Files) -> pd.DataFrame:
     """The rows with wind and power."""
     with _terminal.progress(f"Reading {files.name}"):
-        return files.table("power")
+        return files.table("wind_speed", "power")
 
 
 def say_model(title: str, model: Any) -> None:

@@ -37,8 +37,9 @@ from ._records import farm_power, only_turbines, require
 OnRead = Callable[[str, pd.DataFrame], object] | None
 
 _AGGREGATING = ("drop_abnormal", "stops", "normal_status", "turbines", "wind_correlation")
-#: Bytes. No data sheet is larger, so a long record is never read as one in vain.
-_LARGEST_CURVE = 1 << 20
+#: Bytes. No data sheet is larger, so a long record is never read as one in vain. A lone file
+#: cannot be used as a curve, and is tried only if tiny, to say that the wind is missing.
+_LARGEST_CURVE, _LARGEST_LONE_CURVE = 1 << 20, 1 << 14
 
 
 @dataclass(frozen=True)
@@ -194,19 +195,23 @@ def names_a_table(path: str | os.PathLike) -> bool:
 def begins_with_plant(paths: Sequence[Path], is_planned: bool) -> bool:
     """Whether the first file is a model or a power curve, and not the first part of a record.
 
-    Only a small table before other files can be either, unless a farm ``is_planned`` from it.
+    A small table can be either. Its content decides, unless a farm ``is_planned`` from it.
     """
     first = paths[0]
     if is_stored(first) or first.suffix.lower() == ".wtg":
         return True
-    if len(paths) == 1 or not first.is_file() or first.stat().st_size > _LARGEST_CURVE:
+    largest = _LARGEST_CURVE if paths[1:] else _LARGEST_LONE_CURVE
+    if not first.is_file() or first.stat().st_size > largest:
         return False
+    if is_planned and paths[1:]:
+        return True
     try:
         with collect_warnings():
-            return is_planned or not read_power_curve(first).empty
+            read_power_curve(first)
     except SkwindlangevinError as error:
         # A curve that only needs an option, such as one of several in the file, is a curve.
         return error.parameter is not None and not count_paths(first)
+    return True
 
 
 def files_in(paths: Sequence[Path]) -> list[Path]:

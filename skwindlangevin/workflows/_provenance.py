@@ -97,8 +97,9 @@ def model_facts(model: Any) -> Facts:
         facts.append(("Trained wind", "{:g} to {:g} m/s".format(*wind_range)))
     if rated_power := getattr(last, "rated_power_", None):
         estimated = " (estimated)" if getattr(last, "rated_power", 0) is None else ""
-        cut_out = getattr(last, "cut_out", None) or getattr(last, "cut_out_", None)
         facts.append(("Rated power", f"{words.number(rated_power)} kW{estimated}"))
+    if hasattr(last, "cut_out"):
+        cut_out = last.cut_out or getattr(last, "cut_out_", None)
         facts.append(("Cut-out", f"{cut_out:g} m/s" if cut_out else "Not set"))
     return facts
 

@@ -66,7 +66,7 @@ class TrainingData:
 
     @classmethod
     def _from_farm(cls, farm: pd.DataFrame, name: str) -> Self:
-        require(farm, "power")
+        require(farm, "wind_speed", "power")
         return cls(name, farm, complete_means(farm), len(farm), None, *_members(farm))
 
 
@@ -104,7 +104,7 @@ def read_training(
 
 def _read(files: Files, chunk_rows: int | None, prepare: Callable | None = None) -> TrainingData:
     if chunk_rows is None and not is_large(files.paths):
-        farm = aggregate_farm(files.table("power"), **files.aggregating)
+        farm = aggregate_farm(files.table("wind_speed", "power"), **files.aggregating)
         return TrainingData._from_farm(farm, files.source)
     rows = _tuning.CHUNK_ROWS if chunk_rows is None else chunk_rows
     data = _thinned(files.source, files.chunks(rows, prepare), rows)
@@ -136,7 +136,7 @@ def part_jobs(fit: Callable, path: Any, by: str, options: dict) -> Iterator[tupl
             return ((name, job(only(name), checked)) for name in names)
     return (
         (name, partial(_fit_turbine, fit, files.source, only(name).aggregating, rows))
-        for name, rows in split(checked(files.table("power")), "turbine")
+        for name, rows in split(checked(files.table("wind_speed", "power")), "turbine")
     )
 
 
@@ -149,7 +149,7 @@ def _thinned(name: str, chunks: Callable[[], Iterator[pd.DataFrame]], most: int)
     """Read a record once, and keep the stretches of lowest priority, ``most`` rows in all."""
     kept: list[tuple[pd.DataFrame, np.ndarray]] = []
     means, n_rows, limit = [], 0, 1.0
-    for farm in whole_periods(require(chunk, "power") for chunk in chunks()):
+    for farm in whole_periods(require(chunk, "wind_speed", "power") for chunk in chunks()):
         step, attrs = farm.attrs["reading"]["step_seconds"] or 1.0, farm.attrs
         means.append(complete_means(farm, step))
         n_rows += len(farm)

@@ -30,6 +30,7 @@ def mistakes(run, files, tmp_path):
     joblib.dump(sw.ParametricLangevinModel(), "unfitted.joblib")
     one = scada("2024-01-01", 1, 0, ["A"]).drop(columns="turbine")
     one[:3].to_csv("tiny.csv")
+    one[["power"]].to_csv("meter.csv")
     one.assign(power=5.0).to_csv("constant.csv")
     one.set_axis(["a", "b", "c"], axis=1).to_csv("nameless.csv")
     one[:6].to_csv("ambiguous.csv", date_format="02/03/%Y %H:%M")
@@ -44,6 +45,8 @@ def mistakes(run, files, tmp_path):
         ("fit binary.csv -o m.joblib", 1, ["binary.csv"]),
         ("fit cut.parquet -o m.joblib", 1, ["cut.parquet"]),
         ("fit mast.csv -o m.joblib", 1, ["mast.csv", "no power", "--column power="]),
+        ("fit meter.csv -o m.joblib", 1, ["meter.csv", "no wind speed", "--column wind_speed="]),
+        ("fit meter.csv -o m.joblib --chunk-rows 10000", 1, ["meter.csv", "no wind speed"]),
         ("fit tiny.csv -o m.joblib", 1, ["tiny.csv", "Too little data"]),
         ("fit constant.csv -o m.joblib", 1, ["constant.csv", "constant"]),
         ("fit nameless.csv -o m.joblib", 1, ["nameless.csv", "--column"]),

@@ -150,5 +150,7 @@ def test_wrong_files(run, files, trip):
     assert "no power" in run.refused("grid", files.mast, *limit)
     assert "no wind speed" in run.refused("grid", files.model, trip, *limit)
     assert "Give the wind" in run.refused("grid", files.model, *limit, status=2)
+    Path("turbine.csv").write_text(CURVE)
+    assert "Give the wind" in run.refused("grid", "turbine.csv", *limit, status=2)
     assert "Check the order" in run.refused("grid", files.mast, files.model, *limit)
     assert "no such file" in run.refused("grid", "absent.joblib", files.mast, *limit)
