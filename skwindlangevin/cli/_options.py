@@ -210,7 +210,7 @@ class Planning:
     """The farm that a power curve stands for, where one is given in place of a model."""
 
     n_turbines: int | None = _option("N", "With a curve: turbines on a grid.", "--turbines", min=1)
-    spacing: float | None = _positive("METRES", "Between them.  [default: six diameters]")
+    spacing: float | None = _positive("METRES", "Between them.  [default: by the rotor's size]")
     layout: str | None = _option("FILE", "Or their positions: east and north in metres.")
     rotor_diameter: float | None = _positive("METRES", "[default: from the curve]")
     hub_height: float | None = _positive("METRES", "[default: the height of the wind]")
@@ -219,8 +219,10 @@ class Planning:
     turbulence_intensity: float | None = _positive("SHARE", "At 15 m/s, where the wind has none.")
     cut_out: float | None = _positive("M/S", "Stop above this wind.  [default: the curve's end]")
     restart_speed: float | None = _positive("M/S", "Start again below this wind.")
-    curve_turbulence: float | None = _option("SHARE", "That the curve is for.  [default: 0.1]")
-    curve_density: float | None = _positive("KG/M3", "That the curve is for.  [default: 1.225]")
+    curve_turbulence: float | None = _option("SHARE", "The turbulence that the curve is for.")
+    curve_density: float | None = _positive(
+        "KG/M3", "That the curve is for.  [default: standard air]"
+    )
     curve_column: str | None = _option("NAME", "The heading of the curve, among several.")
     curve_rated_power: float | None = _positive("KW", "Of one turbine, for a curve per unit.")
 

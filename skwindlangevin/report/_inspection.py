@@ -55,7 +55,8 @@ class Inspection(Report):
     @property
     def verdict(self) -> Verdict:
         """What the files hold. Its tone is fair if there were warnings, and otherwise good."""
-        headline = f"{self.name} was read with {words.count(len(self.warnings), 'warning')}."
+        warned = words.count(len(self.warnings), "warning") if self.warnings else "no warning"
+        headline = f"The data was read with {warned}."
         return Verdict("fair" if self.warnings else "good", headline, self._overview())
 
     def __repr__(self) -> str:

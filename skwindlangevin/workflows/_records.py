@@ -15,6 +15,7 @@ from ..farm._combine import cross_checked
 from ..farm._sensors import warn_of_faults
 from ..farm._table import strangers
 from ..scada import aggregate_farm
+from . import _tuning
 
 
 def stamped_table(data: Any) -> pd.DataFrame:
@@ -116,7 +117,7 @@ def among_neighbours(data: Any, *, training: bool = False) -> Any:
         return data
     warn_of_faults(faults)
     wind, power = mended["wind_speed"], table["power"]
-    unfit = training | (power > 0.02 * power.quantile(0.99))
+    unfit = training | (power > _tuning.RUNNING_SHARE * power.quantile(_tuning.TOP_QUANTILE))
     return mended.assign(wind_speed=wind.mask(unfit & (wind != table["wind_speed"])))
 
 

@@ -2,6 +2,8 @@
 
 #: Heights closer than this ratio give a poor shear exponent.
 DISTINCT_HEIGHTS = 1.2
+#: A turbine runs if its power is above this share of this quantile of all power.
+RUNNING_SHARE, TOP_QUANTILE = 0.02, 0.99
 
 #: Rows held at a time of a record too large for memory: about the paper's whole record.
 CHUNK_ROWS = 5_000_000

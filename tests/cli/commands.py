@@ -48,7 +48,7 @@ def curve(speed):
 
 
 def scada(start, days, seed, turbines=TURBINES):
-    """Ten-minute rows of turbines that follow `curve`, in wind that swings from 6 to 12 m/s."""
+    """Ten-minute rows of turbines that follow `curve`, in wind that varies from 6 to 12 m/s."""
     rng = np.random.default_rng(seed)
     time = pd.date_range(start, periods=round(144 * days), freq="10min", name="time")
     wind = 9 + 3 * np.sin(np.arange(len(time)) / 37 + seed)
