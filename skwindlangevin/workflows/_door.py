@@ -65,12 +65,12 @@ class Files:
     def n_paths(self) -> int:
         """The paths in files from ``write_power``, which ``read_scada`` would take as turbines."""
         files = [] if self.reading.get("columns") else files_in(self.paths)
-        counts = {count_paths(file): file for file in files} or {0: None}
+        counts = {count_paths(file): file for file in files}
         if len(counts) > 1:
             most = max(counts)
             cause = f"{counts[most]}: It holds {most} paths, and not all the other files do."
             raise FileError(cause, "Give consecutive parts of the same paths.")
-        return max(counts)
+        return max(counts, default=0)
 
     def table(self, *needed: str) -> pd.DataFrame:
         """The cleaned rows of the chosen turbines, with the ``needed`` columns."""
@@ -122,7 +122,8 @@ class Files:
             self.on_read(self.name, table)
 
     def _power_in_chunks(self) -> Iterator[pd.DataFrame]:
-        options, farm = self.reading | self.aggregating | {"drop_abnormal": False}, None
+        options: dict[str, Any] = self.reading | self.aggregating | {"drop_abnormal": False}
+        farm = None
         for farm in read_farm_chunks(self.paths, **options):
             yield require(farm, "power")[["power"]]
         if farm is not None:

@@ -125,9 +125,10 @@ def monitor(
             _watch_farm, name, own, detector, turbine_detector, healthy, watched, options
         )
 
+    failures: dict[str, str] = {}
     with record_warnings() as warnings:
         if by is None:
-            found, failures = {"": job("", reference, data, options)()}, {}
+            found = {"": job("", reference, data, options)()}
         else:
             jobs = _jobs(reference, data, by, options, job)
             found, failures = gather(run_each(jobs, n_jobs), on_failure)
