@@ -78,14 +78,14 @@ def advance_runs(
     enough: Floats,
     recovery: Floats,
     longest_gap: float,
-) -> Floats:
+) -> list[float]:
     """One-sided CUSUM of each turbine's shortfall; returns the runs that end with ``enough``.
 
     ``runs`` is by ``(turbine, 2, field)``: the run so far and at its peak, changed in place.
     ``times`` holds each period's start and end, and ``energies`` is by ``(turbine, period, 5)``:
     the four that are summed, and the energy lost at standstill, which begins a run of its own.
     The ``allowance`` is a share of the expected energy, or one of the run's own depth if that is
-    more. A run ends at zero, or ``recovery`` under its peak. Returned rows begin with the turbine.
+    more. A run ends at zero, or ``recovery`` under its peak. Each comes as its turbine and fields.
     """
     ended = []
     for turbine in range(len(runs)):
@@ -101,8 +101,10 @@ def advance_runs(
             if run[SCORE] <= 0 or fallen or broken or (shallow and stops):
                 if peak[SCORE] > enough[turbine]:
                     ended.append(float(turbine))
-                    ended.extend(list(peak))
-                runs[turbine] = 0.0
+                    for field in range(len(peak)):
+                        ended.append(peak[field])
+                for field in range(len(peak)):
+                    run[field] = peak[field] = 0.0
                 run[START] = times[period, 0]
             share = allowance[0]
             if peak[SCORE] > enough[turbine]:
@@ -112,5 +114,6 @@ def advance_runs(
             for field in range(4):
                 run[LOST + field] += energies[turbine, period, field]
             if run[SCORE] > peak[SCORE]:
-                peak[:] = run
-    return np.array(ended).reshape(-1, 1 + runs.shape[2])
+                for field in range(len(peak)):
+                    peak[field] = run[field]
+    return ended

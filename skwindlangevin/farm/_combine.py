@@ -69,6 +69,7 @@ def combine_turbines(
     if "power" in rows and members.sum() > 2:
         _warn_of_a_total(rows, members)
 
+    columns = [(name, rows[name]) for name in _SIGNALS if name in rows]
     farm: dict[str, Floats] = {}
     abnormal = np.zeros(len(rows.times), dtype=bool)
     missing = np.zeros(len(rows.times), dtype=bool)
@@ -77,11 +78,7 @@ def combine_turbines(
     sensors = sensors or SensorCheck()
     compared = members.sum() > 1
     for block in rows.blocks(sensors.begin(rows.times) if compared else None):
-        cells = {
-            name: _widened(block.spread(rows[name], np.nan), name)
-            for name in _SIGNALS
-            if name in rows
-        }
+        cells = {name: _widened(block.spread(column, np.nan), name) for name, column in columns}
         hidden = sensors.mend(block, cells, members, rows.names or []) if compared else False
         combined = _combine(cells, members, anemometers, wind_correlation, power_correlation)
         for name, values in combined.items():

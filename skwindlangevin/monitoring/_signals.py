@@ -264,11 +264,9 @@ def _read_turbines(
     *,
     drop_abnormal: bool,
 ) -> FarmSignals:
-    if "turbine" not in table.columns:
-        table = table.reset_index("turbine")
-    n_features, names = table.shape[1], tuple(map(str, table.columns))
     rows = TurbineRows(table, fleet["names"] if fleet else None)
-    labels = np.array(rows.names)
+    table, labels = rows.frame, np.array(rows.names)
+    n_features, names = table.shape[1], tuple(map(str, table.columns))
 
     def having(column: str) -> list[str]:
         return labels[rows.turbines_with(column)].tolist()
@@ -289,9 +287,11 @@ def _read_turbines(
     with_wind = fleet["anemometers"] if fleet else None
     operation = AbnormalOperation(rows) if drop_abnormal else None
     farm = combine_turbines(rows, operation, with_wind=with_wind, sensors=sensors)
-    warn_of_gaps(farm.attrs["aggregation"])
+    # pandas would copy the attrs with every column.
+    summary, farm.attrs = farm.attrs["aggregation"], {}
+    warn_of_gaps(summary)
     if fleet is None:
-        members = farm.attrs["aggregation"]["turbines"]
+        members = summary["turbines"]
         fleet = TurbineSet(
             names=members, anemometers=[name for name in members if name in anemometers]
         )

@@ -198,6 +198,8 @@ BLIND_INFLATION = 1.5
 #: A culprit is known once this share of its energy is set aside. It waits for the next round if a
 #: likelier one nearby covers the second share of its time.
 SET_ASIDE, NEARBY_CULPRIT = 0.8, 0.1
+#: Turbines lose more often than they gain, so a loss is suspected by this share more, a gain less.
+LOSS_BEFORE_GAIN = 0.2
 #: Two changes are one if their depths are within this factor, with this share of energy between.
 SAME_DEPTH, SAME_CHANGE = 3.0, 0.25
 #: A cap is part of a loss whose deficit it matches to within this share.

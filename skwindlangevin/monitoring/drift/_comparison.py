@@ -272,7 +272,8 @@ def _fit_averages(watched: ScoredPeriod, cells: Flags) -> DriftTables | None:
         zeros = zeros_of(nodes, drift, *pairs)
         for name, unit in (("power", level), ("standard_error", level), ("slope", 1 / seconds)):
             zeros[name] = zeros[name] * unit
-        points.append(pd.DataFrame(zeros | {"wind_speed": speed, "stable": zeros["slope"] < 0}))
+        stable = zeros["slope"] < 0
+        points.append(zeros | {"wind_speed": np.full(len(stable), speed), "stable": stable})
         low, high = np.rint(nodes[[0, -1]] * level / spacing)
         power = np.arange(low, high + 1) * spacing
         drift = np.interp(power, nodes * level, drift * level / seconds)
@@ -280,11 +281,11 @@ def _fit_averages(watched: ScoredPeriod, cells: Flags) -> DriftTables | None:
         profiles.append([np.full(len(power), speed), power, drift, potential - potential.min()])
     if not points:
         return None
-    table = pd.concat(points)[list(_POINT_TYPES)]
-    curve = _main_points(table.set_index("wind_speed")).reset_index()
+    table = {name: np.concatenate([part[name] for part in points]) for name in _POINT_TYPES}
+    curve = _main_points(pd.DataFrame(table).set_index("wind_speed")).reset_index()
     return DriftTables(
         lag=1,
-        fixed_points=_columns(table),
+        fixed_points=table,
         power_curve=_columns(curve),
         profiles=dict(zip(_NO_DYNAMICS["profiles"], np.concatenate(profiles, axis=1), strict=True)),
     )

@@ -220,7 +220,9 @@ class Monitor:
                 raise DataError(f"The column '{name}' is missing.", "Give every chunk all columns.")
         if "turbine" in table.index.names and "turbine" not in table.columns:
             table = table.reset_index("turbine")
-        return table.set_axis(stamps)
+        table = table.set_axis(stamps)
+        table.attrs = {}  # pandas would copy them with every column.
+        return table
 
     def _learn_step(self, chunk: pd.DataFrame) -> tuple[pd.DatetimeIndex, float]:
         if self._stamps is not None and len(self._stamps) >= FEW_STAMPS:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Flags, Floats, Integers
+from ..._core.arrays import Flags, Floats, Integers, read_only
 from ..._core.circular import sector_of
 from ..._core.periods import group_starts
 from ..._core.time_axis import NANOSECONDS
@@ -48,8 +48,14 @@ def turbine_blocks(signals: FarmSignals, grid: WindowGrid, unit: float) -> Turbi
     for block in rows.blocks(starts):
         own = starts[slice(*np.searchsorted(starts, [block.times.start, block.times.stop]))]
         wind, power = (block.spread(column, np.nan) for column in columns)
-        stood = (power <= thresholds.STANDING * unit / len(members)).astype(np.float32)
-        parts.append([means_between(values, own - own[0]) for values in (wind, power, stood)])
+        still = power <= thresholds.STANDING * unit / len(members)
+        means = [means_between(values, own - own[0]) for values in (wind, power)]
+        stood = (
+            means_between(still.astype(np.float32), own - own[0])
+            if still.any()
+            else np.zeros_like(means[1])
+        )
+        parts.append([*means, stood])
     wind, power, stood = np.concatenate(parts, axis=1)[..., members].transpose(0, 2, 1)
     sector = sector_of(grid.direction.ravel()[places], thresholds.N_SECTORS)
     conditions = Conditions(power / unit, wind * grid.density_factor.ravel()[places], sector)
@@ -142,14 +148,15 @@ class ShortfallTracker:
         self._enough = tuning.LASTING_LOSS * account.full_hour
         ended = kernel.advance_runs(
             self._runs,
-            account.times,
-            account.energies,
+            read_only(account.times),
+            read_only(account.energies, float),
             (tuning.ALLOWANCE, tuning.DEPTH_ALLOWANCE),
             self._enough,
             tuning.RECOVERY * account.full_hour,
             tuning.LONGEST_PAUSE,
         )
-        self.finished += _confirmed(ended[:, 0], ended[:, 1:])
+        runs = np.reshape(ended, (-1, 1 + self._runs.shape[2]))
+        self.finished += _confirmed(runs[:, 0], runs[:, 1:])
 
     def ongoing(self) -> list[Shortfall]:
         """The losses that have not been seen to end."""

@@ -154,7 +154,8 @@ class Evidence:
         if change.by_power:
             return estimate.score / 2
         own = totals[OWN_LOSS] / totals[CURVE]
-        return change.sign * (estimate.deficit + own / 2) / estimate.std
+        prior = 1 + tuning.LOSS_BEFORE_GAIN * change.sign
+        return change.sign * (estimate.deficit + own / 2) / estimate.std * prior
 
     def _deficits(self, totals: Floats, by_power: bool) -> tuple[Floats, Floats]:
         energy = totals[POWER if by_power else CURVE]

@@ -3,7 +3,7 @@
 from typing import TypedDict
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from ..._core.arrays import Floats
 from .. import _tuning as tuning
@@ -63,9 +63,9 @@ def std_at(scatter: Floats, energy: Floats | float) -> Floats:
 
 def chance_of(score: float) -> float:
     """The chance that a healthy stretch is this many standard deviations short, or more."""
-    return float(stats.t.sf(score, tuning.DEGREES))
+    return float(special.stdtr(tuning.DEGREES, -score))
 
 
 def score_at(chance: float) -> float:
     """The inverse of ``chance_of``."""
-    return float(stats.t.isf(chance, tuning.DEGREES))
+    return float(-special.stdtrit(tuning.DEGREES, chance))
