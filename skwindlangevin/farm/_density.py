@@ -35,7 +35,7 @@ def wind_factor(
         variance += thresholds.DENSITY_STD[name] ** 2 * np.isnan(means)
         air[name] = np.where(np.isnan(means), value, means)
     density = np.broadcast_to(air_density(air) / air_density(usual), variance.shape)
-    # IEC 61400-12-1: the wind speed goes with the cube root of the density.
+    # (D1), from IEC 61400-12-1: the wind speed goes with the cube root of the density.
     return np.cbrt(density), np.sqrt(variance) / 3
 
 

@@ -169,10 +169,7 @@ def checked_totals(table: pd.DataFrame) -> tuple[Floats, Floats]:
     record = _read_farm(table, None, 1.0).record
     if not is_per_turbine(table):
         return record["wind_speed"], record["power"]
-    if table["turbine"].isna().any():
-        raise DataError("Some rows name no turbine.", "Name it, or drop them.")
-    if pd.MultiIndex.from_arrays([table.index, table["turbine"]]).has_duplicates:
-        raise DataError("A turbine has duplicated time stamps.", "Send each row once.")
+    TurbineRows(table).by_turbine()
     times = pd.DataFrame(record.columns).groupby(pd.factorize(table.index, sort=True)[0])
     return times["wind_speed"].mean().to_numpy(), times["power"].sum().to_numpy()
 

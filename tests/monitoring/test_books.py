@@ -63,6 +63,16 @@ def test_an_anemometer_that_reads_high_costs_no_more_than_its_alarms(by_farm):
     assert by_farm.events(rows)["energy_lost"].sum() <= 1.05 * totals["energy_lost"].sum()
 
 
+@pytest.mark.filterwarnings("ignore:.*no power in good wind")
+def test_nothing_is_expected_of_a_turbine_that_never_ran():
+    reference, month = (
+        changed(rows, "E", "power", 0.0, -np.inf).assign(status="ok") for rows in months()
+    )
+    rows = losing(month, "A", 0.5, 5, 12)
+    found = sw.DriftAnomalyDetector().fit(reference).events(rows)["energy_lost"].sum()
+    assert found == pytest.approx(energy_between(month, rows), rel=0.1)
+
+
 def test_live_events_are_the_same_and_are_cleared_once(by_farm):
     rows = losing(losing(months()[1], "A", 0.3, 2, 12), "D", 1.0, 20, 22)
     assert_same_in_chunks(by_farm, rows, list(range(777, len(rows), 1501)))

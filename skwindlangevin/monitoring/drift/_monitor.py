@@ -173,9 +173,8 @@ class Monitor:
         fleet = self._fitted["fleet"]
         if fleet is None or not is_per_turbine(rows):
             return True
-        return set(fleet["names"]) <= set(
-            map(str, encode_labels(rows["turbine"].astype(object))[1])
-        )
+        names = encode_labels(rows["turbine"].astype(object))[1]
+        return set(fleet["names"]) <= set(map(str, names))
 
     def _like(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex([], dtype="M8[ns]") if self._stamps is None else self._stamps

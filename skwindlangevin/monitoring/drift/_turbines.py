@@ -23,6 +23,9 @@ from .. import _tuning as tuning
 from .._signals import FarmSignals
 from ._window_grid import WindowGrid
 
+#: The size of a turbine that never ran, beside the others. A curve of zeros has no loads.
+_NOTHING = 1e-6
+
 
 class TurbineBlocks(NamedTuple):
     """Each turbine in the blocks that have rows, which lie at ``places`` among all of a grid."""
@@ -66,17 +69,19 @@ def curves_through(knots: Floats, powers: Floats) -> Curves:
     """Curves from each turbine's power at some wind speeds."""
     own = np.array([np.interp(SPEEDS, knots, row) for row in powers], dtype=np.float32)
     own = np.maximum.accumulate(own.clip(0), axis=1)
-    # A turbine that never ran has no curve, and is taken to be like the others.
-    own[own[:, -1] == 0] = own.mean(axis=0)
+    own[own[:, -1] == 0] = _NOTHING * own.mean(axis=0)
     return plain_curves(own, np.full(len(own), knots[-1]))
 
 
-def fit_curves(blocks: TurbineBlocks, healthy: Flags, fallback: Curves) -> Curves:
-    """Each turbine's curves, from the ``healthy`` ones among all blocks."""
+def fit_curves(blocks: TurbineBlocks, healthy: Flags, shares: Curves) -> Curves:
+    """Each turbine's curves, from the ``healthy`` ones among all blocks, and equal ``shares``."""
     conditions = blocks.conditions
     usable = healthy.ravel()[blocks.places] & ~np.isnan(conditions.wind + conditions.power)
     first = first_curves(conditions, usable)
-    first["own"] = np.where(np.isnan(first["own"]), fallback["own"], first["own"])
+    # A turbine that shows no curve, as without an anemometer, gets its part of the farm's.
+    energy = np.nansum(conditions.power[:, healthy.ravel()[blocks.places]], axis=1, keepdims=True)
+    part = shares["own"] * np.maximum(energy / energy.mean(), _NOTHING)
+    first["own"] = np.where(np.isnan(first["own"]), part, first["own"]).astype(np.float32)
     return learn_curves(conditions, usable, first)
 
 
