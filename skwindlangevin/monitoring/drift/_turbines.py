@@ -82,7 +82,9 @@ def fit_curves(blocks: TurbineBlocks, healthy: Flags, shares: Curves) -> Curves:
     energy = np.nansum(conditions.power[:, healthy.ravel()[blocks.places]], axis=1, keepdims=True)
     part = shares["own"] * np.maximum(energy / energy.mean(), _NOTHING)
     first["own"] = np.where(np.isnan(first["own"]), part, first["own"]).astype(np.float32)
-    return learn_curves(conditions, usable, first)
+    curves = learn_curves(conditions, usable, first)
+    curves["reach"] = np.where(curves["reach"] > 0, curves["reach"], shares["reach"])
+    return curves
 
 
 class TurbineAccount:
