@@ -76,7 +76,6 @@ def advance_runs(
     energies: Floats,
     allowance: tuple[float, float],
     enough: Floats,
-    recovery: Floats,
     longest_gap: float,
 ) -> list[float]:
     """One-sided CUSUM of each turbine's shortfall; returns the runs that end with ``enough``.
@@ -85,7 +84,7 @@ def advance_runs(
     ``times`` holds each period's start and end, and ``energies`` is by ``(turbine, period, 5)``:
     the four that are summed, and the energy lost at standstill, which begins a run of its own.
     The ``allowance`` is a share of the expected energy, or one of the run's own depth if that is
-    more. A run ends at zero, or ``recovery`` under its peak. Each comes as its turbine and fields.
+    more. A run ends at zero, or ``enough`` under its peak. Each comes as its turbine and fields.
     """
     ended = []
     for turbine in range(len(runs)):
@@ -94,7 +93,7 @@ def advance_runs(
             lost, expected = energies[turbine, period, 0], energies[turbine, period, 1]
             if np.isnan(lost):
                 continue
-            fallen = peak[SCORE] - run[SCORE] > recovery[turbine]
+            fallen = peak[SCORE] - run[SCORE] > enough[turbine]
             broken = times[period, 0] - run[END] > longest_gap
             shallow = peak[SCORE] <= enough[turbine] and run[LOST] < allowance[1] * run[EXPECTED]
             stops = energies[turbine, period, 4] > expected / 2

@@ -89,8 +89,8 @@ REACH = 2
 SHORTEST_SUSTAINED, STEADY_QUANTILE, STEADY_SHARE = 600.0, 0.2, 0.45
 #: Dips that cover less than this share of a window leave enough of it to measure them against.
 FEW_DIPS = 0.2
-#: What a window loses beside its dips or its turbines counts from this many standard errors.
-REMAINDER_Z = 3.0
+#: What a window loses beside its dips counts from this many standard errors.
+BESIDE_DIPS_Z = 3.0
 
 # A whole period. Chosen by judgement, with La Haute Borne's 2014 and the simulated farm in view.
 #: The reference shows the scatter of runs only if it holds this many of them.
@@ -118,9 +118,11 @@ EXPLAINED = 0.3
 # Lasting losses of single turbines. Tuned on La Haute Borne, 2014, with losses staged for ten days.
 #: The share of its expected energy that a turbine may lack; in a lasting loss, the second share of
 #: that loss's depth if that is more.
-ALLOWANCE, DEPTH_ALLOWANCE = 0.06, 0.3
+ALLOWANCE, DEPTH_ALLOWANCE = 0.08, 0.45
 #: In hours at full load beyond the allowance: what makes a loss lasting, and what ends it.
-LASTING_LOSS, RECOVERY = 0.3, 0.3
+LASTING_LOSS = 0.3
+#: What the whole farm loses beside it counts from this many standard errors.
+SHARED_Z = 2.5
 #: The share of a loss that the neighbours' power must show too.
 CONFIRMED = 0.5
 #: Events keep their own start and end if their alarms hold this share of the loss.

@@ -67,7 +67,7 @@ class OpenEvent:
         if window.turbines is not None:
             self.turbines = self.turbines + window.turbines
             rest = lost - shortfalls(window.turbines).sum()
-            self.shared += rest * (rest > tuning.REMAINDER_Z * window.standard_error * due)
+            self.shared += rest * (rest > tuning.SHARED_Z * window.standard_error * due)
         if window is not self.head[-1]:
             for passed in self.tail:
                 counts = passed.kind is not None or not self.only_dips

@@ -159,7 +159,6 @@ class ShortfallTracker:
             read_only(account.energies, float),
             (tuning.ALLOWANCE, tuning.DEPTH_ALLOWANCE),
             self._enough,
-            tuning.RECOVERY * account.full_hour,
             tuning.LONGEST_PAUSE,
         )
         runs = np.reshape(ended, (-1, 1 + self._runs.shape[2]))

@@ -180,7 +180,7 @@ def split_windows(
             beside = (loss.sum() - in_dips.sum()) / expected[i].sum()
             few = np.count_nonzero(in_dips) < tuning.FEW_DIPS * len(in_dips)
             only_dips = bool(
-                not low or (few and beside < tuning.REMAINDER_Z * tests.standard_error[i])
+                not low or (few and beside < tuning.BESIDE_DIPS_Z * tests.standard_error[i])
             )
             loss = in_dips if only_dips else loss
         yield JudgedWindow(
