@@ -65,6 +65,13 @@ def test_a_set_point_at_the_rating_is_no_limit(level, free, output):
     assert "curtailed" not in set(drift_detector().windows(rows)["status"])
 
 
+def test_an_anemometer_that_reads_low_only_under_a_limit_hides_none_of_it():
+    rows = limited(800.0, RATED)[0]
+    rows["wind_speed"] *= np.where(rows["power"] == 800, 0.8, 1)
+    curtailed = fitted().summary(rows).loc["E", "energy_curtailed"]
+    assert curtailed == pytest.approx(energy_between(months()[1], rows), rel=0.1)
+
+
 def test_the_set_point_of_farm_signals_is_no_alarm():
     reference, month = (sw.aggregate_farm(rows) for rows in months())
     detector = sw.DriftAnomalyDetector().fit(reference)

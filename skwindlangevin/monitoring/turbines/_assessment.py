@@ -195,13 +195,8 @@ def _merged(evidence: Evidence, changes: list[Change], energy: Floats) -> list[C
             between = energy[first : last + 1] @ ~both[first : last + 1]
             (cause, one), (other_cause, two) = map(evidence.diagnose, (change, other))
             low, high = sorted(np.abs([one.deficit, two.deficit]))
-            # A short piece whose own cause is in doubt takes that of the long one beside it.
-            short, its_cause = min(
-                (change, cause), (other, other_cause), key=lambda pair: energy @ pair[0].blocks
-            )
-            same = cause == other_cause or not evidence.is_certain(short, its_cause)
-            alike = same and (
-                cause == other_cause == "anemometer" or high < tuning.SAME_DEPTH * low
+            alike = cause == other_cause and (
+                cause == "anemometer" or high < tuning.SAME_DEPTH * low
             )
             touching = between < tuning.SAME_CHANGE * (energy @ both)
             if alike and touching and change.sign == other.sign:

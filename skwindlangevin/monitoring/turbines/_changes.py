@@ -46,7 +46,7 @@ def block_sums(
             (curve & peers, by_curve),
             (curve & peers, by_curve - by_power),
             (curve & ~np.isnan(inflation), by_curve * np.sqrt(inflation)),
-            (peers, by_power * np.sqrt(np.nan_to_num(inflation, nan=tuning.BLIND_INFLATION))),
+            (peers, by_power * np.sqrt(np.nan_to_num(inflation, nan=1.0))),
             (curve & np.isnan(inflation), by_curve),
             (curve, own - power),
         )
@@ -132,13 +132,6 @@ class Evidence:
             return "anemometer", power
         return "unclear", curve
 
-    def is_certain(self, change: Change, cause: str) -> bool:
-        """Whether the view that names this cause shows it beyond doubt."""
-        if cause == "loss":
-            return self.estimate(change.blocks, by_power=True).score > _CERTAIN
-        score = self.anemometer_error(change.blocks).score
-        return cause != "unclear" and abs(score) > _CERTAIN
-
     def anemometer_error(self, blocks: Flags) -> Estimate:
         """By what share the anemometer promises more energy than the neighbours' power does."""
         totals = self.sums @ blocks
@@ -204,10 +197,7 @@ class Evidence:
         for _ in range(3):
             depth = loss[first:stop].sum() / energy[first:stop].sum()
             # The log-likelihood ratio of this deficit against none, but for a constant factor.
-            # It is clipped, so that a short and deep loss cannot pass for a part of this one.
-            most = tuning.MOST_DEPTH * depth * energy
-            gain = np.clip(loss - depth / 2 * energy, -most, most)
-            begin, end = best_stretch(gain)
+            begin, end = best_stretch(loss - depth / 2 * energy)
             if end <= core[0] or begin > core[1] or end == begin:
                 break
             first, stop = begin, end
