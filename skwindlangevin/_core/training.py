@@ -178,14 +178,26 @@ def check_learnable(sample: Floats, *, coarse: bool) -> None:
         )
 
 
+def plateau(power: Floats) -> float | None:
+    """The level at the top at which power dwells, if there is one."""
+    top = float(np.quantile(power, tuning.TOP_QUANTILE))
+    for width in tuning.PLATEAU_WIDTHS:
+        high = power[power >= (1 - width) * top]
+        below = np.count_nonzero(power >= (1 - 2 * width) * top) - len(high)
+        # Time piles up at rated power, whereas a mere tail thins out towards its end.
+        if top > 0 and np.count_nonzero(high <= top) >= max(
+            2 * int(below), tuning.FEWEST_ON_PLATEAU
+        ):
+            return float(np.median(high))
+    # Means of a changing wind crowd near their top only if the curve levels off there.
+    crowded = len(high) >= max(tuning.CROWD_SHARE * len(power), tuning.FEWEST_IN_CROWD)
+    return top if top > 0 and crowded else None
+
+
 def estimate_rated_power(sample: Floats) -> float:
-    """The plateau at the top of the power distribution, or the 99.9 % quantile without one."""
+    """The ``plateau``, or without one the top of the power."""
     size = np.abs(sample)
-    top = float(np.quantile(size, 0.999)) or float(size.max())
-    high = size[size >= 0.92 * top]
-    below = np.count_nonzero(size >= 0.84 * top) - len(high)
-    # Time piles up at rated power, whereas a mere tail thins out towards its end.
-    return float(np.median(high)) if len(high) > 2 * below else top
+    return plateau(size) or float(np.quantile(size, tuning.TOP_QUANTILE)) or float(size.max())
 
 
 def check_rated_power(record: Record, rated_power: float) -> None:

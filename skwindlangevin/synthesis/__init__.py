@@ -1,8 +1,8 @@
 """Drawing power paths."""
 
+from ._planned import PlannedFarm
 from ._sampling import sample, sample_chunks
 from ._synthesizer import PowerSynthesizer
 from .downscaler import PowerDownscaler
-from .planned import PlannedFarm
 
 __all__ = ["PlannedFarm", "PowerDownscaler", "PowerSynthesizer", "sample", "sample_chunks"]

@@ -13,7 +13,7 @@ from .._core.errors import warn
 from ..exceptions import AssumptionWarning
 from ..wind import _tuning as tuning
 from ..wind._expansion import Expansion, given_std
-from ..wind._site import normal_turbulence
+from ..wind._site import INTENSITY
 
 
 def for_model(wind: Expansion, generator: Any, model: Any = None) -> Expansion:
@@ -26,7 +26,7 @@ def for_model(wind: Expansion, generator: Any, model: Any = None) -> Expansion:
     windy = periods.mean > 0
     if not windy.any():
         return wind
-    site, usual = normal_turbulence(periods.mean[windy]), periods.usual[windy]
+    site, usual = INTENSITY * periods.mean[windy], periods.usual[windy]
     fitted_on_a_farm = np.median(usual / site) < tuning.ONE_ANEMOMETER
     measured = windy & ~periods.imputed & (periods.usual > 0)
     ratio = np.median(periods.std[measured] / periods.usual[measured]) if measured.any() else 1.0

@@ -21,7 +21,7 @@ from . import _tuning as tuning
 from ._expansion import given_std, period_restarts
 from ._ornstein_uhlenbeck import IncrementFit
 from ._paths import PathCoefficients, WindPaths, WindPeriods
-from ._site import INTEGRAL_LENGTH, REFERENCE_INTENSITY
+from ._site import INTEGRAL_LENGTH, INTENSITY
 from ._statistics import PeriodMoments, PeriodRuns, find_runs, lag_rows, measure
 from ._trend import fit_trend
 from ._turbulence import FluctuationModel, TurbulenceCurve, nearest
@@ -80,12 +80,10 @@ def _assumed(
         model = FluctuationModel.fixed(curve.period, np.log([time]))
     guessed, smoother = intensity is None and not curve.count.any(), ""
     if guessed:
-        assumptions.append(
-            f"a turbulence intensity of {REFERENCE_INTENSITY:g} at 15 m/s where none is given"
-        )
+        assumptions.append(f"a turbulence intensity of {INTENSITY:g} where none is given")
         smoother = (
             " That intensity is of one anemometer: for the mean wind of a farm set "
-            "turbulence_intensity, to about 0.06 for 4 turbines or 0.04 for 12."
+            "turbulence_intensity, to about half the site's for 4 turbines, or a third for 12."
         )
     if assumptions:
         cause += f", so the generator has assumed {' and '.join(assumptions)}."

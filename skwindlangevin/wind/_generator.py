@@ -67,8 +67,8 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
         One relaxation time in seconds (the paper's 1/γ), instead of learned or assumed ones.
     turbulence_intensity : float, default=None
         Stands in where ``fit`` cannot learn it, as one fraction for all winds. By default that of
-        one anemometer at ``PlannedFarm``'s site: 0.11 at 8 m/s and 0.09 at 15 m/s. The mean wind
-        of N turbines has about ``0.11 * sqrt(0.05 + 0.95 / N)``.
+        one anemometer at the assumed site, 0.065. The mean wind of N turbines has about
+        ``sqrt(0.05 + 0.95 / N)`` times that of one anemometer.
     dt : float, default=None
         Seconds between output rows: by default the step of fast training data, else 1. Also the
         step of input without time stamps.

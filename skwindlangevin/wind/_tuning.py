@@ -6,8 +6,6 @@ and the constants that are compiled into the loops stand at the top of ``_kernel
 
 #: The speed (m/s) at which one value stands for all, and the least that a time scale depends on.
 TYPICAL_SPEED, LOWEST_SPEED = 8.0, 0.5
-#: The speeds (m/s) at which the assumed turbulence is tabulated; beyond them its intensity stays.
-ASSUMED_SPEEDS = (3.0, 8.0, 15.0, 25.0)
 #: The assumed time scale follows the wind between these speeds (m/s).
 ASSUMED_RANGE = (2.0, 40.0)
 
@@ -71,6 +69,6 @@ CARRIED = 0.7
 GUSTIER, CLIMATE = 1.5, 86_400.0
 #: Wind under this share of the assumed site's turbulence is a mean over turbines. The masts and
 #: nacelles of docs/results/wind.md have more, and the mean over four turbines has less.
-ONE_ANEMOMETER = 0.6
+ONE_ANEMOMETER = 0.95
 #: A rated power in this range is taken for that of one turbine, in kW.
 ONE_TURBINE = (500.0, 6000.0)

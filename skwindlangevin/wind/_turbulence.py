@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import Flags, Floats, Integers
 from . import _tuning as tuning
 from ._ornstein_uhlenbeck import OUComponents
-from ._site import INTEGRAL_LENGTH, normal_turbulence
+from ._site import INTEGRAL_LENGTH, INTENSITY
 
 Learned = TypeVar("Learned", "TurbulenceCurve", "FluctuationModel")
 
@@ -41,9 +41,9 @@ class TurbulenceCurve:
     @classmethod
     def assume(cls, period: float, intensity: float | None) -> Self:
         """A constant ``intensity``, or else the turbulence of the assumed site."""
-        speed = np.array(tuning.ASSUMED_SPEEDS if intensity is None else [tuning.TYPICAL_SPEED])
-        std = normal_turbulence(speed) if intensity is None else intensity * speed
-        return cls(period, speed, std, np.zeros(len(speed), dtype=np.int64), 0.0)
+        speed = np.array([tuning.TYPICAL_SPEED])
+        std = speed * (INTENSITY if intensity is None else intensity)
+        return cls(period, speed, std, np.zeros(1, dtype=np.int64), 0.0)
 
     def at(self, mean: Floats) -> Floats:
         """The standard deviation; beyond the learned speeds, the intensity stays constant."""

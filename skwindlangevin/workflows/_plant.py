@@ -20,11 +20,11 @@ from ..exceptions import (
     ParameterError,
     SkwindlangevinError,
 )
+from ..farm.simulation._tuning import LOWEST_HUB
 from ..scada import read_power_curve, read_scada
 from ..scada._numbers import read_numbers
 from ..scada._power_curve import stated_parameters
 from ..synthesis import PlannedFarm, PowerDownscaler
-from ..synthesis.planned._tuning import LOWEST_HUB
 from . import _tuning
 from ._door import Files, OnRead, names_a_table, open_files, open_model
 from ._records import farm_wind, logged_power

@@ -13,7 +13,7 @@ from .._core.periods import whole_periods
 from .._core.record import end_to_end
 from .._core.time_axis import COARSE_STEP, TEN_MINUTES, period_numbers, ticks_of
 from ..scada import aggregate_farm, is_large
-from ..wind._site import TYPICAL_INTENSITY
+from ..wind._site import INTENSITY
 from . import _tuning
 from ._door import Files, OnRead, open_files
 from ._fleet import Job, split
@@ -74,7 +74,7 @@ def _members(farm: pd.DataFrame) -> tuple[tuple[str, ...], float | None]:
     """The turbines and their assumed turbulence, of a table straight from ``aggregate_farm``."""
     account = farm.attrs["aggregation"]
     share = account["deviation_share"]
-    return tuple(account["turbines"]), None if share >= 1 else share * TYPICAL_INTENSITY
+    return tuple(account["turbines"]), None if share >= 1 else share * INTENSITY
 
 
 def read_training(

@@ -3,6 +3,7 @@
 The files of a format are written once, and every later release must open them.
 """
 
+import json
 from pathlib import Path
 
 import joblib
@@ -45,19 +46,31 @@ def turbine_probe(first, stop):
     return pd.concat(parts).sort_index(kind="stable")
 
 
-def results(model):
-    """What a stored model must keep giving."""
+def _input(model):
+    averaged = isinstance(model, sw.OUWindGenerator | sw.PowerDownscaler)
+    return ten_minute_rows(probe()) if averaged else probe()
+
+
+def predictions(model):
+    """What a stored model must keep giving, value by value."""
     if isinstance(model, sw.TurbineLossDetector):
         summary = model.summary(turbine_probe(18, 24))
         return summary[["deficit_high", "p_value", "energy_lost"]].to_numpy(float).ravel()
-    X = probe()
-    if isinstance(model, sw.OUWindGenerator | sw.PowerDownscaler):
-        X = ten_minute_rows(X)
     if isinstance(model, sw.DriftAnomalyDetector):
-        expected = model.windows(X)[["expected_power", "p_value"]].to_numpy(float).ravel()
-    else:
-        expected = np.asarray(model.predict(X), dtype=float).ravel()[::20]
-    return np.concatenate([expected, np.asarray(model.sample(X, 1, random_state=0))[::20, 0]])
+        return model.windows(probe())[["expected_power", "p_value"]].to_numpy(float).ravel()
+    return np.asarray(model.predict(_input(model)), dtype=float).ravel()[::20]
+
+
+def path_figures(model, n_samples=300):
+    """What it must keep giving in distribution: its paths' level, scatter and ramps."""
+    if isinstance(model, sw.TurbineLossDetector):
+        return {}
+    paths = np.asarray(model.sample(_input(model), n_samples, random_state=0), dtype=float)
+    noise = paths - paths.mean(axis=1, keepdims=True)
+    ramps = {
+        f"ramps over {n}": (noise[n:] - noise[:-n]).std() for n in (1, 10, 60) if n < len(noise)
+    }
+    return {"level": paths.mean(), "scatter": noise.std(), **ramps}
 
 
 def fitted():
@@ -95,4 +108,7 @@ if __name__ == "__main__":
     models = fitted()
     for name, model in models.items():
         joblib.dump(model, folder / f"{name}.joblib", compress=9)
-    np.savez_compressed(folder / "expected.npz", **{name: results(m) for name, m in models.items()})
+    expected = {name: predictions(model) for name, model in models.items()}
+    np.savez_compressed(folder / "expected.npz", **expected)
+    figures = {name: path_figures(model) for name, model in models.items()}
+    (folder / "paths.json").write_text(json.dumps(figures, indent=1) + "\n")

@@ -36,7 +36,16 @@ def models():
 def test_released_models_open_whole(path):
     model = sw.load_model(path)
     expected = np.load(path.parent / "expected.npz")[path.stem]
-    assert make.results(model) == pytest.approx(expected, rel=1e-4, nan_ok=True)
+    predicted = make.predictions(model)
+    # Formats 1 and 2 keep one seeded path after the predictions, whose values are not promised.
+    assert predicted == pytest.approx(expected[: len(predicted)], rel=1e-4, nan_ok=True)
+    promised, figures = (
+        json.loads((path.parent / "paths.json").read_text()),
+        make.path_figures(model),
+    )
+    # With 300 paths, the standard errors are at most 0.1 % of the level and 2 % of the others.
+    assert figures == pytest.approx(promised[path.stem], rel=0.1)
+    assert figures.get("level", 0) == pytest.approx(promised[path.stem].get("level", 0), rel=0.005)
     assert comparable(clone(model)) == comparable(model)
     assert_same_tables(model, path.stem, path.parent)
 
@@ -166,7 +175,8 @@ def test_only_numpy_and_public_names_are_stored(models):
 def test_skops(models):
     for model in models.values():
         copy = skops.io.loads(skops.io.dumps(model), trusted=OURS)
-        np.testing.assert_array_equal(make.results(copy), make.results(model))
+        np.testing.assert_array_equal(make.predictions(copy), make.predictions(model))
+        assert make.path_figures(copy, 2) == make.path_figures(model, 2)
 
 
 def test_a_new_process_samples_the_same_paths(models, tmp_path):

@@ -94,6 +94,16 @@ def test_fluctuations_shrink_towards_zero_and_rated_power(rows):
     assert max(low, high) < middle / 4
 
 
+def test_full_load_has_the_controllers_ripple(learned, rows, other_fortnight):
+    true = other_fortnight["power"].to_numpy().reshape(len(rows), -1)
+    full = (rows["power"] > 0.995 * learned.rated_power_).to_numpy()
+    ours = by_period(learned, rows[["power"]])[..., 0]
+    # The median period, since a lull makes larger steps than any ripple.
+    steps = [np.median(np.diff(power[full]).std(axis=1)) for power in (ours, true)]
+    assert full.sum() > 20
+    assert steps[0] == pytest.approx(steps[1], rel=0.3)
+
+
 def test_more_turbines_are_smoother(rows):
     means = rows[["power"]][:300]
     one, many = (
@@ -208,7 +218,7 @@ def test_the_sites_turbulence_brings_means_alone_nearer_the_true_ramps(other_for
         ramp_ratios(model.sample(means, random_state=0), true, [10, 60])
         for model in (default, told)
     )
-    assert not within(before, 1.5)
+    assert np.all(np.abs(np.log(after)) <= np.abs(np.log(before)))
     assert within(after, 1.5)
 
 

@@ -165,7 +165,7 @@ def test_equal_tables_give_equal_models(turbines, fit):
 
 def test_the_turbulence_of_a_mean_over_turbines_is_a_parameter(turbines):
     generator = sw.workflows.fit_pipeline(turbines)[0]
-    expected = 0.09 * (0.75 + 3.8 / 8) * np.sqrt(0.05 + 0.95 / 4)
+    expected = 0.065 * np.sqrt(0.05 + 0.95 / 4)
     assert generator.turbulence_intensity == pytest.approx(expected)
     assert_allclose(generator.turbulence_["turbulence_intensity"], expected)
     with pytest.raises(ParameterError, match="Divide it by 100"):

@@ -156,11 +156,11 @@ def test_coarse_data_teaches_the_turbulence_or_it_is_assumed():
     learned = OUWindGenerator(relaxation_time=30).fit(coarse).turbulence_
     assert learned["count"].sum() == 500
     assert learned["turbulence_intensity"].to_numpy() == pytest.approx(0.1, abs=0.015)
-    with pytest.warns(AssumptionWarning, match="assumed a turbulence intensity of 0.09 at 15 m/s"):
+    with pytest.warns(AssumptionWarning, match="assumed a turbulence intensity of 0.065"):
         assumed = OUWindGenerator(relaxation_time=30).fit(coarse[["wind_speed"]])
     with pytest.warns(AssumptionWarning, match="turbulence assumed in fit"):
         paths = assumed.sample(stamped("10min", wind_speed=[10.0, 10.0]))
-    assert paths.std() == pytest.approx(0.09 * (0.75 * 10 + 3.8), rel=1e-3)
+    assert paths.std() == pytest.approx(0.065 * 10, rel=1e-3)
 
 
 @pytest.mark.parametrize("speed", [[5.0], [5.0, 6.0, 5.5], np.full(5000, 7.0)])

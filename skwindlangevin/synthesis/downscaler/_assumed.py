@@ -1,46 +1,86 @@
-"""The fluctuations of a plant that has no high-frequency record, from its number of turbines.
+"""The fluctuations of a plant that has no high-frequency record: those of the typical farm.
 
-The equivalent wind is turbulence plus slower weather, averaged over the turbines and smoothed by
-their rotors. The changes between the record's means say how strong the weather is, and its logged
-standard deviations how strong the turbulence.
+``Farm.spectra`` gives what its power shows of the gusts and of the slower mesoscale wind. The
+changes between the record's means say how strong the latter is, and logged standard deviations how
+strong the gusts are.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from functools import lru_cache
+from typing import Any, Self
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from ..._core.arrays import Flags, Floats
-from ..._core.layout import grid_layout
 from ..._core.time_axis import same_step
 from ..._kernels.wind import COMPONENTS
-from ...wind._fitting import measure_paths
+from ...farm.simulation import _spectra as spectra
+from ...farm.simulation import _tuning as farm_tuning
+from ...farm.simulation._description import Farm
+from ...farm.simulation._mesoscale import share_out
+from ...farm.simulation._spectra import FREQUENCIES, variance
 from ...wind._ornstein_uhlenbeck import IncrementFit
-from ...wind._paths import PathCoefficients, WindPaths, WindPeriods
+from ...wind._site import INTENSITY, TURBULENCE_SCATTER
 from ...wind._statistics import lag_rows
-from ...wind._trend import fit_trend
 from ...wind._tuning import TYPICAL_SPEED
 from ...wind._turbulence import FluctuationModel, TurbulenceCurve
-from ..planned._spectra import (
-    FREQUENCIES,
-    kaimal_spectrum,
-    low_pass,
-    mean_coherence,
-    pair_distances,
-    variance,
-)
 from . import _tuning as tuning
+from ._curve import LoadCurve
 from ._periods import Plant, PowerPeriods, flat_periods
 from ._strength import Dynamics, Ripple, Strength, logged_noise, relative_changes, ripple_periods
+
+#: The speeds (m/s) at which the farm's spectra are taken, and the place of the typical one.
+_SPEEDS = np.arange(4.0, 14.0, 0.8)
+_TYPICAL = int(np.argmin(np.abs(_SPEEDS - TYPICAL_SPEED)))
+#: The root mean square of the site's log-normal intensity.
+_MAST_INTENSITY = INTENSITY * np.exp(TURBULENCE_SCATTER**2 / 2)
+
+
+@lru_cache(maxsize=16)
+def _site_spectra(n_turbines: int) -> Floats:
+    """``Farm.spectra`` on the assumed site, as ``[part, speed, frequency]``."""
+    farm = Farm.typical(n_turbines)
+    parts = np.stack([farm.spectra(speed) for speed in _SPEEDS], axis=1)
+    growth = _SPEEDS / TYPICAL_SPEED
+    return parts * np.array([_MAST_INTENSITY * _SPEEDS, growth, growth])[..., None] ** 2
+
+
+@dataclass(frozen=True)
+class AssumedStrength(Strength):
+    """Here ``usual`` is that of the gusts alone, and the slow variation is the simulator's.
+
+    ``intensity`` is the root mean square of the turbulence intensity that a mast would log.
+    ``smoothing`` holds the shares of a mast's variability and slow variation that the farm shows.
+    """
+
+    intensity: float = 0.0
+    smoothing: tuple[float, float] = (1.0, 1.0)
+
+    def at(self, speed: Floats, varying: Floats, day_angle: Floats) -> Floats:
+        """The expected standard deviation."""
+        return np.hypot(*self.split(speed, varying, day_angle, 0.0)[:2])
+
+    def split(self, speed: Floats, varying: Floats, day_angle: Floats, trend: Any) -> Floats:
+        """As the simulator shares out a mast's variance, and the farm then smooths it."""
+        length, (between, within) = self.usual.period, self.smoothing
+        gusts = super().at(speed, varying, day_angle)
+        varying = np.nan_to_num(varying, nan=self.typical) * speed**2 / between
+        at_mast: Floats = (self.intensity * speed * gusts / self.usual.at(speed)) ** 2
+        if length > farm_tuning.LONGEST_KEPT:
+            left, slow = at_mast, spectra.slow_share(length) * varying
+        else:
+            most = farm_tuning.MOST_SLOW_SHARE
+            left, slow = share_out(length, at_mast, trend / between, varying, most)
+        share = np.sqrt(left / at_mast)
+        # A gusty period gives up less of its variance than a smooth one, which adds scatter.
+        scatter = self.scatter / np.maximum(share, tuning.LEAST_SCATTERED)
+        return np.array([gusts * share, np.sqrt(within * slow), scatter])
 
 
 @dataclass(frozen=True)
 class AssumedWind:
-    """The equivalent wind of ``n_turbines``. The variances are multiples of the usual ones.
-
-    Spectra are those at ``TYPICAL_SPEED``. Standard deviations grow in proportion to the speed.
-    """
+    """The equivalent wind of ``n_turbines``. The variances are multiples of the assumed site's."""
 
     n_turbines: int
     turbulence: float = 1.0
@@ -52,25 +92,23 @@ class AssumedWind:
 
         The site's turbulence ``intensity`` counts only where no spread is logged.
         """
-        usual = cls(plant.n_turbines)
-        turbulence = 1.0 if intensity is None else (intensity / tuning.INTENSITY) ** 2
+        turbulence = 1.0 if intensity is None else (intensity / INTENSITY) ** 2
         if not len(periods.mean):
-            return replace(usual, turbulence=turbulence)
-        flat = flat_periods(periods, plant)
-        changes = relative_changes(periods, plant, flat)
+            return cls(plant.n_turbines, turbulence)
+        changes = relative_changes(periods, plant, flat_periods(periods, plant))
+        zigzag = np.diff(changes, append=np.nan)
         speed, noise = logged_noise(periods, plant)
         # Periods count by the power that a gust moves in them.
-        weights = (plant.curve.load(1.1 * speed) - plant.curve.load(0.9 * speed)) ** 2
+        weights = plant.curve.rise(speed) ** 2
 
         def mean_square(values: Floats, known: Flags, expected: float) -> float:
-            prior = tuning.ASSUMED_PERIODS * tuning.TYPICAL_WEIGHT
             total = weights[known] @ values[known] ** 2 * TYPICAL_SPEED**2
+            prior = tuning.ASSUMED_WEIGHT
             return float((total + prior * expected) / (weights[known].sum() + prior))
 
-        between = usual.differences(periods.length, 1)
-        within = variance(usual.around_trend(periods.length))
-        known = ~np.isnan(changes)
-        change = mean_square(changes, known, between.sum())
+        between, within = cls(plant.n_turbines)._variances(periods.length)
+        known = ~np.isnan(zigzag)
+        change = mean_square(zigzag, known, between.sum())
         known &= ~np.isnan(periods.std)
         if known.sum() >= tuning.FEWEST_PERIODS:
             spread = mean_square(noise / speed, known, within.sum())
@@ -79,108 +117,65 @@ class AssumedWind:
             weather = np.maximum(
                 (change - trials * between[0]) / between[1], tuning.MIXTURE_RANGE[0]
             )
-            miss = np.log(
-                np.column_stack([trials, weather])
-                @ np.array([between, within]).T
-                / [change, spread]
-            )
+            found = np.column_stack([trials, weather]) @ np.array([between, within]).T
+            miss = np.log(found / [change, spread])
             cost = np.sum(miss**2, axis=1) + (tuning.MIXTURE_PULL * np.log(trials)) ** 2
             turbulence = float(trials[np.argmin(cost)])
         weather = (change - turbulence * between[0]) / between[1]
         return cls(plant.n_turbines, turbulence, float(np.clip(weather, *tuning.MIXTURE_RANGE)))
 
-    @cached_property
-    def _before_rotor(self) -> Floats:
-        gusts = (tuning.INTENSITY * TYPICAL_SPEED) ** 2 * kaimal_spectrum(
-            FREQUENCIES, TYPICAL_SPEED
-        )
-        weather = tuning.WEATHER / FREQUENCIES**2
-        spectra = np.array([self.turbulence * gusts, self.weather * weather])
-        if self.n_turbines == 1:
-            return spectra
-        # A coarser grid over the same area stands for a very large farm.
-        n = min(self.n_turbines, 400)
-        distances = pair_distances(grid_layout(n, tuning.SPACING * np.sqrt(self.n_turbines / n)))
-        shared = np.array(
-            [
-                mean_coherence(FREQUENCIES, TYPICAL_SPEED, distances, decay)
-                for decay in tuning.COHERENCE_DECAYS
-            ]
-        )
-        return spectra * (shared + (1 - shared) / self.n_turbines)
+    def _spectra(self) -> Floats:
+        scales = np.array([self.turbulence, self.weather, self.weather])
+        return scales[:, None, None] * _site_spectra(self.n_turbines)
 
-    def spectra(self, pace: float = 0.0) -> Floats:
-        """The spectra of turbulence and of weather, over ``FREQUENCIES``."""
-        inertia, area = (low_pass(FREQUENCIES, t * np.exp(-pace)) for t in tuning.ROTOR_TIMES)
-        return self._before_rotor * inertia * area
+    def _noise(self, length: float) -> Floats:
+        """By speed, the spectrum of what neither the trend nor the slow variation holds."""
+        (gusts, _, slow), kept = self._spectra(), spectra.around_trend(length)
+        return gusts * kept + slow * (kept - spectra.slow_variation(length))
 
-    def differences(self, length: float, order: int) -> Floats:
-        """By part, the mean square of the first or second differences between periods' means."""
-        cycles = FREQUENCIES * length
-        gain = (2 * np.sin(np.pi * cycles)) ** (2 * order) * np.sinc(cycles) ** 2
-        return variance(self.spectra() * gain)
+    def _variances(self, length: float) -> tuple[Floats, Floats]:
+        """Of gusts and of weather: the second differences of the means, and the rest's variance."""
+        gusts, carried, slow = self._spectra()[:, _TYPICAL]
+        kept, slowest = spectra.around_trend(length), spectra.slow_variation(length)
+        within = variance(np.array([gusts * kept, carried * slowest + slow * (kept - slowest)]))
+        return spectra.second_differences(np.array([gusts, carried]), length), within
 
-    def around_trend(self, length: float, pace: float = 0.0) -> Floats:
-        """``spectra`` without what a trend through the means of such periods holds."""
-        return self.spectra(pace) * (1 - 1 / (1 + (2 * FREQUENCIES * length) ** 4))
-
-    def increments(self, length: float, lags: Floats, pace: float = 0.0) -> Floats:
-        """The logarithm of the mean squared increments around the trend, over the variance."""
-        spectrum, cycles = self.around_trend(length, pace).sum(axis=0), np.outer(lags, FREQUENCIES)
-        # Where neighbouring frequencies are whole cycles apart, only the cosine's mean counts.
-        cosine = np.cos(2 * np.pi * cycles) * np.sinc(
-            cycles * np.log(FREQUENCIES[1] / FREQUENCIES[0])
+    def strength(self, length: float) -> AssumedStrength:
+        """The standard deviations within periods of this length."""
+        # A gust must move the equivalent wind's curve as much as it moves the typical turbine's.
+        curve = LoadCurve.of(self.n_turbines)
+        rise = np.interp(curve.load(_SPEEDS), *tuning.TYPICAL_RISE)
+        std = (
+            np.sqrt(variance(self._noise(length)))
+            * rise
+            / np.maximum(curve.rise(_SPEEDS), rise / 2)
         )
-        return np.log(variance(spectrum * (2 - 2 * cosine)) / variance(spectrum))
-
-    def fluctuations(self, length: float, step: float) -> FluctuationModel:
-        """The process whose paths have this wind's increments within periods of this length."""
-        lags = lag_rows(length, step) * step
-        fit = IncrementFit(step, length, lags, np.ones(len(lags)), 2 * length)
-        target = self.increments(length, lags)
-        by_pace, fast = (
-            self.increments(length, lags, 1.0) - target,
-            -np.expm1(target - target.max()),
+        usual = TurbulenceCurve(length, _SPEEDS, std, np.zeros(len(std), dtype=np.int64), 0.0)
+        steep = int(np.argmin(np.abs(_SPEEDS - tuning.STEEPEST_SPEED)))
+        mast = spectra.slow_spectrum() * (_SPEEDS[steep] / TYPICAL_SPEED) ** 2
+        both = np.array([_site_spectra(self.n_turbines)[1, steep], mast])
+        between = spectra.second_differences(both, length)
+        # The slow variation counts by its slopes, since they make the ramps.
+        within = variance(both * spectra.slow_variation(length) * FREQUENCIES**2)
+        return AssumedStrength(
+            usual,
+            typical=float(self._variances(length)[0].sum() / TYPICAL_SPEED**2),
+            # The means of a few turbines tell which periods were gusty, and those of many do not.
+            exponent=tuning.EXPONENT / self.n_turbines,
+            scatter=tuning.SCATTER_SHOWN * TURBULENCE_SCATTER,
+            intensity=np.sqrt(self.turbulence) * _MAST_INTENSITY,
+            smoothing=(between[0] / between[1], within[0] / within[1]),
         )
-        # The swings take part of the variance, and add nothing to the fast changes.
-        target -= 2 * np.log(tuning.GUST_SHARE) * fast**tuning.GUST_TAPER
-        shape = fit.fit(target, min(COMPONENTS - 1, (len(lags) + 1) // 2))
-        for _ in range(tuning.ASSUMED_ROUNDS):
-            miss = target - _simulated_increments(shape, fit)
-            shape = fit.refine(shape, fit.of(shape) + np.clip(miss, -1, 1))
-        wanted, response = (
-            np.column_stack([by_pace, np.outer(fast, tuning.SLOPES)]),
-            fit.sensitivity(shape),
-        )
-        damped = response.T @ response + 0.2 * np.eye(len(shape))
-        slopes = np.linalg.solve(damped, response.T @ wanted).T
-        one, many = tuning.INTERMITTENCY
-        return FluctuationModel(
-            length,
-            shape,
-            slopes,
-            centre=np.zeros(3),
-            bounds=np.array([[-3.0, -1.2, -0.9], [3.0, 1.1, 0.9]]),
-            intermittency=many + (one - many) / np.sqrt(self.n_turbines),
-            volatility_time=tuning.VOLATILITY_TIME,
-        )
-
-    def strength(self, length: float) -> Strength:
-        """The standard deviation around the trend, and how it follows the roughness nearby."""
-        std = np.sqrt([variance(self.around_trend(length)).sum()])
-        usual = TurbulenceCurve(
-            length, np.array([TYPICAL_SPEED]), std, np.zeros(1, dtype=np.int64), 0.0
-        )
-        typical = float(self.differences(length, 2).sum() / TYPICAL_SPEED**2)
-        return Strength(usual, typical, tuning.EXPONENT, scatter=tuning.SCATTER)
 
     def carry_over(self, strength: Strength, length: float) -> Strength:
         """A strength that was learned on periods of another length, for this one."""
         if same_step(strength.usual.period, length):
             return strength
-        old, new = self.strength(strength.usual.period), self.strength(length)
-        scale = strength.scale * new.usual.std[0] / old.usual.std[0]
-        return replace(strength, scale=scale, typical=strength.typical * new.typical / old.typical)
+        old, new = (np.sum(self._variances(one), axis=1) for one in (strength.usual.period, length))
+        between, within = new / old
+        return replace(
+            strength, scale=strength.scale * np.sqrt(within), typical=strength.typical * between
+        )
 
     def ripple(self, periods: PowerPeriods, plant: Plant) -> Ripple:
         """The ripple at full load, of the logged size if there is one."""
@@ -189,24 +184,61 @@ class AssumedWind:
         size = np.sqrt(np.mean(logged**2)) if len(logged) else std / np.sqrt(self.n_turbines)
         return Ripple(float(size), time)
 
-    def dynamics(self, periods: PowerPeriods, plant: Plant, step: float) -> Dynamics:
-        """All that paths through these periods need."""
-        fluctuations, strength = (
-            self.fluctuations(periods.length, step),
-            self.strength(periods.length),
+    def _increments(self, length: float, lags: Floats, share: float | None) -> Floats:
+        """By speed, the logarithm of the noise's mean squared increments over its variance.
+
+        Where the noise is given a fixed ``share`` of the spread around the trend, its fast changes
+        must stay as they are: it takes up some of the slow variation, or gives up its own.
+        """
+        noise, lacking = self._noise(length), np.ones(1)
+        if share is not None:
+            slow = self._spectra()[1] * spectra.slow_variation(length)
+            given = share**2 * variance(noise + slow)
+            room = np.maximum(given - variance(noise), 0) / np.maximum(variance(slow), 1e-30)
+            noise += slow * room[:, None]
+            lacking = (variance(noise) / given)[:, None]
+        squares = spectra.increments(noise, lags) / variance(noise)[:, None]
+        fast = 1 - squares / squares.max(axis=1, keepdims=True)
+        return np.log(squares * lacking ** (fast**tuning.GUST_TAPER))
+
+    def dynamics(
+        self, periods: PowerPeriods, plant: Plant, step: float, strength: Strength | None
+    ) -> Dynamics:
+        """All that paths through these periods need; ``strength`` is one that was learned."""
+        length = periods.length
+        lags = lag_rows(length, step) * step
+        is_assumed = strength is None and np.isnan(periods.std).all()
+        targets = self._increments(length, lags, None if is_assumed else tuning.GUST_SHARE)
+        fit = IncrementFit(step, length, lags, np.ones(len(lags)), 2 * length)
+        rates = (targets[:, 0] - targets[:, 0].min()) / np.ptp(targets[:, 0])
+        shape, by_rate = _fit_line(fit, rates, targets)
+        response = fit.sensitivity(shape + rates[_TYPICAL] * by_rate)
+        damped = response.T @ response + tuning.SLOPE_DAMPING * np.eye(len(shape))
+        by_excess = np.outer(-np.expm1(targets[_TYPICAL] - targets[_TYPICAL].max()), tuning.SLOPES)
+        slopes = np.linalg.solve(damped, response.T @ by_excess).T
+        model = FluctuationModel(
+            length,
+            shape,
+            np.vstack([by_rate, slopes]),
+            centre=np.zeros(3),
+            bounds=np.array(tuning.FEATURE_BOUNDS),
+            intermittency=tuning.INTERMITTENCY / np.sqrt(self.n_turbines),
+            volatility_time=tuning.VOLATILITY_TIME,
         )
-        return Dynamics(fluctuations, strength, np.array(tuning.PACE), self.ripple(periods, plant))
+        ripple = self.ripple(periods, plant)
+        return Dynamics(
+            model, strength or self.strength(length), np.array([_SPEEDS, rates]), ripple
+        )
 
 
-def _simulated_increments(shape: Floats, fit: IncrementFit) -> Floats:
-    """``fit.of(shape)`` for paths that are held to each period's mean and standard deviation."""
-    n_rows = round(fit.period / fit.step)
-    n_periods = int(np.clip(tuning.ASSUMED_ROWS // n_rows, 8, 400))
-    ones, first = np.ones(n_periods), np.arange(n_periods) == 0
-    mean, none = 100 * ones, np.zeros(n_periods, dtype=bool)
-    trend = fit_trend(mean, ones, first)
-    periods = WindPeriods(mean, ones, ones, first, none, none, trend, smooth=True)
-    model = FluctuationModel.fixed(fit.period, shape)
-    paths = WindPaths(PathCoefficients(periods, model, fit.step, n_rows), 0, range(1))
-    moments = measure_paths(paths, (1, n_periods, n_rows), fit.lags, fit.step)
-    return np.log(moments.second.sum(axis=0) / moments.pairs.sum(axis=0))
+def _fit_line(fit: IncrementFit, rates: Floats, targets: Floats) -> Floats:
+    """A shape and its change with the response rate, which give each rate its increments."""
+    shape = fit.fit(targets[rates.argmin()], min(COMPONENTS - 1, (len(fit.lags) + 1) // 2))
+    start = np.append(shape, fit.refine(shape, targets[rates.argmax()]) - shape)
+
+    def misfit(line: Floats) -> Floats:
+        shape, slope = line.reshape(2, -1)
+        miss = fit.of(shape + np.outer(rates, slope)) - targets
+        return np.append(miss, tuning.LINE_PULL * (line - start))
+
+    return least_squares(misfit, start, ftol=1e-2).x.reshape(2, -1)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from ..._core.arrays import Floats
+from ...farm.simulation._turbine import typical_load
 from . import _tuning as tuning
 
 #: Entries of the curve for each m/s.
@@ -39,13 +40,16 @@ class LoadCurve:
         offsets = np.linspace(-16, 16, 257)
         weights = 1 / np.cosh(offsets / 2) ** 2
         speed = _SPEEDS[:, None] + self.rounding * offsets
-        cubic = (speed**3 - tuning.CUT_IN**3) / (tuning.RATED_SPEED**3 - tuning.CUT_IN**3)
-        load = np.clip(cubic, 0, 1) @ weights
+        load = typical_load(speed) @ weights
         return (load - load[0]) / (load[-1] - load[0])
 
     def load(self, speed: Floats) -> Floats:
         """The load at these speeds."""
         return np.interp(speed, _SPEEDS, self.table)
+
+    def rise(self, speed: Floats) -> Floats:
+        """The load that a gust adds to a lull, if each is a tenth of the speed."""
+        return self.load(1.1 * speed) - self.load(0.9 * speed)
 
     def speed(self, load: Floats, wind_std: Floats | None = None) -> Floats:
         """The mean of the Gaussian wind that has this standard deviation and mean load."""

@@ -19,6 +19,7 @@ from ..._core.time_axis import STEP_TOLERANCE, TEN_MINUTES, same_step
 from ..._core.training import check_rated_power
 from ...exceptions import AssumptionWarning, DataError, DataWarning, ExtrapolationWarning
 from ...wind._expansion import FastRows, count_rows
+from ...wind._site import INTENSITY
 from ...wind._turbulence import FluctuationModel, TurbulenceCurve
 from .._plans import SamplingPlan, check_size
 from .._sampling import sample
@@ -120,6 +121,16 @@ class PowerDownscaler(StoredEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_plant")
+
+    def _from_format_2(self, state: dict[str, Any]) -> dict[str, Any]:
+        def renamed(strength: dict[str, Any]) -> dict[str, Any]:
+            # Its ``swing`` was the size at a boundary, which has twice the variance of a period.
+            return {"slow": strength.pop("swing") / np.sqrt(2), **strength}
+
+        for dynamics in state.get("_learned", ()):
+            dynamics["response_rate"] = dynamics.pop("pace")
+            dynamics["strength"] = renamed(dynamics["strength"])
+        return state | {"_logged": renamed(state["_logged"])} if state.get("_logged") else state
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the plant's limits, and learn or assume its fluctuations.
@@ -302,20 +313,19 @@ class PowerDownscaler(StoredEstimator):
             return float(np.exp(abs(np.log(stored["fluctuations"]["period"] / length))))
 
         if not self._learned:
-            dynamics = assumed.dynamics(periods, plant, self.dt_)
-            logged = self._logged
-            return dynamics if logged is None else replace(dynamics, strength=carried(logged))
+            logged = None if self._logged is None else carried(self._logged)
+            return assumed.dynamics(periods, plant, self.dt_, logged)
         nearest = min(self._learned, key=distance)
         strength, ripple = carried(nearest["strength"]), Ripple(**nearest["ripple"])
         if distance(nearest) <= tuning.FARTHEST_PERIOD:
             model = FluctuationModel(**nearest["fluctuations"])
-            return Dynamics(model, strength, nearest["pace"], ripple)
+            return Dynamics(model, strength, nearest["response_rate"], ripple)
         cause = (
             f"The record in fit does not show the fluctuations within {words.duration(length)}, "
             "so their time scales are assumed."
         )
         warn(AssumptionWarning(cause, "Fit on a longer record, or give shorter averages."))
-        return replace(assumed.dynamics(periods, plant, self.dt_), strength=strength, ripple=ripple)
+        return replace(assumed.dynamics(periods, plant, self.dt_, strength), ripple=ripple)
 
     def _warn_of_assumptions(self, record: Record, counted: bool, rated_is_seen: bool) -> None:
         if record.axis.is_coarse:
@@ -328,7 +338,7 @@ class PowerDownscaler(StoredEstimator):
         if self.dynamics_ == "scaled":
             cause += "The size of the fluctuations is that of the logged standard deviations."
         else:
-            intensity = self.turbulence_intensity or tuning.INTENSITY
+            intensity = self.turbulence_intensity or INTENSITY
             cause += (
                 "Where no standard deviation is logged, their size is assumed too, from a "
                 f"turbulence intensity of {intensity:g} and the changes between the means."

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._core.arrays import Floats, Integers
 from ..._core.time_axis import TimeAxis
+from ...farm.simulation._tuning import NEARBY
 from ...wind import _tuning as wind_tuning
 from ...wind._fitting import MeasuredWind, measure_paths
 from ...wind._paths import WindPeriods
@@ -74,7 +75,9 @@ class MeasuredPower(MeasuredWind):
         # Periods count by their power, so the first fit is to weigh them all alike.
         even = replace(strength.usual, speed=np.array([1e-9, 2.0]), std=np.ones(2))
         unfitted = FluctuationModel.assume(length)
-        guess = Dynamics(unfitted, strength, _pace(moving, unit), _ripple(logged, moments, unit))
+        guess = Dynamics(
+            unfitted, strength, _response_rate(moving, unit), _ripple(logged, moments, unit)
+        )
         return cls(length, moving, even, 0, logged, moments.clock, unit, guess)
 
     def levelled(self, model: FluctuationModel, step: float) -> FluctuationModel:
@@ -103,11 +106,11 @@ class MeasuredPower(MeasuredWind):
         """Correct the strength until power rebuilt from the means alone has the measured ramps."""
         n_rows = round(self.period / step)
         moments = self.moments[self._trial_periods(n_rows)]
-        # The neighbours of a period set its trend and its roughness.
+        # The neighbours of a period set its trend and its variability.
         rows = np.searchsorted(self.clock, moments.clock)
         around = np.unique(
             np.clip(
-                rows[:, None] + np.arange(-2 * tuning.NEARBY, 2 * tuning.NEARBY + 1),
+                rows[:, None] + np.arange(-2 * NEARBY, 2 * NEARBY + 1),
                 0,
                 len(self.clock) - 1,
             )
@@ -125,16 +128,18 @@ class MeasuredPower(MeasuredWind):
             trial = measure_paths(paths, (n_paths, len(around), n_rows), lags, step)
             return np.array(wanted) - _ramps(trial[np.tile(judged, n_paths)])
 
-        # The swings make up the longest ramps, which a logged standard deviation gives otherwise.
-        wider = replace(dynamics.strength, swing=float(np.hypot(dynamics.strength.swing, 1)))
+        # The slow variation makes up the longest ramps, as a logged standard deviation would.
+        wider = replace(
+            dynamics.strength, slow=float(np.hypot(dynamics.strength.slow, tuning.SLOW_TRIAL))
+        )
         level, flatness = misses(dynamics)
-        by_swing = level - misses(replace(dynamics, strength=wider))[0]
-        design = np.column_stack([np.ones(len(lags)), tilt - tilt.mean(), by_swing])
+        by_slow = level - misses(replace(dynamics, strength=wider))[0]
+        design = np.column_stack([np.ones(len(lags)), tilt - tilt.mean(), by_slow])
         normal = design.T @ design + np.diag([0, 0.1, 0.01])
         for done in range(tuning.STRENGTH_ROUNDS):
             if done:
                 level, flatness = misses(dynamics)
-            more, excess, slow = np.clip(np.linalg.solve(normal, design.T @ level), -1, 1)
+            more, excess, slower = np.clip(np.linalg.solve(normal, design.T @ level), -1, 1)
             model, strength = dynamics.fluctuations, dynamics.strength
             stand_in = np.clip(model.stand_in + np.array([excess, 0]), *model.bounds[:, 1:])
             more -= (stand_in - model.stand_in)[0] * tilt.mean()
@@ -142,11 +147,12 @@ class MeasuredPower(MeasuredWind):
             variance = strength.scatter**2 + flatness.mean() / 4
             scatter = float(np.sqrt(np.clip(variance, 0, tuning.MOST_SCATTER**2)))
             scale = strength.scale * float(np.exp(more / 2))
-            swing = float(np.sqrt(np.clip(strength.swing**2 + slow, 0, tuning.MOST_SWING**2)))
+            slow_variance = strength.slow**2 + slower * tuning.SLOW_TRIAL**2
+            slow = float(np.sqrt(np.clip(slow_variance, 0, tuning.MOST_SLOW**2)))
             dynamics = replace(
                 dynamics,
                 fluctuations=replace(model, stand_in=stand_in),
-                strength=replace(strength, scale=scale, scatter=scatter, swing=swing),
+                strength=replace(strength, scale=scale, scatter=scatter, slow=slow),
             )
         return dynamics
 
@@ -174,18 +180,18 @@ class MeasuredPower(MeasuredWind):
         return Downscaling(self._logged(moments), self.plant, dynamics, n_rows).open(0, paths)
 
 
-def _pace(moments: PeriodMoments, plant: Plant) -> Floats:
+def _response_rate(moments: PeriodMoments, plant: Plant) -> Floats:
     """By wind speed, the logarithm of the shortest increments over those of about half a minute."""
     usable = np.flatnonzero(moments.pairs.sum(axis=0) >= wind_tuning.FEWEST_PAIRS)
-    slow = usable[1:][np.argmin(np.abs(moments.lags[usable[1:]] - tuning.PACE_LAG))]
+    slow = usable[1:][np.argmin(np.abs(moments.lags[usable[1:]] - tuning.RATE_LAG))]
     squares = moments.second / np.maximum(moments.pairs, 1)
     speed = plant.curve.speed(moments.mean)
     knots = np.linspace(speed.min(), speed.max() + 1e-6, 24)
-    weights = np.exp(-0.5 * ((speed - knots[:, None]) / tuning.PACE_WIDTH) ** 2)
+    weights = np.exp(-0.5 * ((speed - knots[:, None]) / tuning.RATE_WIDTH) ** 2)
     # Where periods are few, the average over all of them takes over.
     weights = (weights + 1 / len(speed)) / squares[:, slow].clip(1e-30)
-    pace = np.log((weights @ squares[:, 0] + 1e-30) / (weights @ squares[:, slow] + 1e-30))
-    return np.array([knots, pace / 2])
+    rate = np.log((weights @ squares[:, 0] + 1e-30) / (weights @ squares[:, slow] + 1e-30))
+    return np.array([knots, rate / 2])
 
 
 def _ripple(logged: PowerPeriods, moments: PeriodMoments, plant: Plant) -> Ripple:

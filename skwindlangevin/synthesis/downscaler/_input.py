@@ -7,15 +7,17 @@ import pandas as pd
 
 from ..._core import words
 from ..._core.arrays import Flags, Floats
+from ..._core.curtailment import is_held_throughout
 from ..._core.errors import warn
 from ..._core.periods import means_from
 from ..._core.quantities import POWER_SPREAD_COLUMNS
 from ..._core.record import Record, as_table, read_record, with_step_of_one_row
 from ..._core.time_axis import NANOSECONDS
+from ..._core.training import plateau
 from ...exceptions import DataError, DataWarning
 from ...farm._traces import stray_code, warn_if_upsampled
 from . import _tuning as tuning
-from ._periods import Plant, PowerPeriods, day_angle, is_partial
+from ._periods import Plant, PowerPeriods, day_angle
 
 COLUMNS = ("power", *POWER_SPREAD_COLUMNS)
 #: The words that scikit-learn expects of an estimator that takes no negative input.
@@ -159,16 +161,6 @@ def find_plant(
     return plant, level is not None or rated_power is not None
 
 
-def plateau(power: Floats) -> float | None:
-    """The level at the top at which power dwells, if there is one."""
-    top = np.quantile(power, 0.999)
-    high = power[power >= 0.97 * top]
-    below = np.count_nonzero(power >= 0.91 * top) - len(high)
-    # A mere tail thins out towards its end, where a plateau piles up.
-    dwells = top > 0 and np.count_nonzero(high <= top) >= max(int(below), 4)
-    return float(np.median(high)) if dwells else None
-
-
 def check_range(record: Record, top: float, *, given: bool) -> None:
     """Refuse what no plant of about this size gives: codes for missing values, or another unit."""
     power, (lowest, highest, _) = record["power"], record.bounds("power")
@@ -270,8 +262,8 @@ def read_periods(record: Record, plant: Plant, n_rows: int) -> PowerPeriods:
     )
     std = np.minimum(np.maximum(std, least), most)
     if (setpoint := record.get("power_setpoint")) is not None:
-        held = np.abs(mean - setpoint) <= tuning.CAP_RANGE * plant.span
-        std[held & is_partial(plant.load(setpoint)) & np.isnan(std) & np.isnan(high - low)] = 0
+        held = is_held_throughout(mean, setpoint, plant.full)
+        std[held & np.isnan(std) & np.isnan(high - low)] = 0
     if repairs:
         cause = f"The logged statistics of power contradict each other: {'; '.join(repairs)}."
         warn(DataWarning(cause, "The means are kept."))

@@ -7,16 +7,16 @@ from ..._core.arrays import Floats
 from ..._core.ensemble import TILE
 from ..._core.noise import Noise, Stream
 from ..._kernels.downscale import REACH_HIGH, REACH_LOW, STD, match_periods
+from ...farm.simulation._mesoscale import SlowVariation, log_normal, spells
+from ...farm.simulation._tuning import SPELL_PERIODS
 from ...wind._paths import PathCoefficients, WindPaths
 from . import _tuning as tuning
 from ._curve import PER_SPEED
 from ._periods import Plant, PowerPeriods, flat_periods, period_targets
-from ._strength import Dynamics, EquivalentWind, equivalent_wind
+from ._strength import Dynamics, equivalent_wind
 
 #: Apart from the streams that the equivalent wind takes.
-_SCATTER_STREAM, _OWN_STREAM, _RIPPLE_STREAM, _SWING_STREAM = range(
-    Stream.WIND + 100, Stream.WIND + 104
-)
+_SCATTER_STREAM, _RIPPLE_STREAM, _SLOW_STREAM = range(Stream.WIND + 101, Stream.WIND + 104)
 
 
 class Downscaling:
@@ -31,13 +31,12 @@ class Downscaling:
         self.coefficients = PathCoefficients(self.wind, dynamics.fluctuations, step, n_rows)
         self.targets = period_targets(periods, plant, self.flat)
         self.curve = plant.idle + plant.span * plant.curve.table
-        self.scatter = dynamics.strength.scatter * self.wind.imputed
         # The gain makes up for the variance that the two filters take.
         decay = np.exp(-step / dynamics.ripple.time)
         gain = plant.span * dynamics.ripple.std * np.sqrt((1 - decay**2) ** 3 / (1 + decay**2))
         self.ripple_filter = [gain], [1.0, -2 * decay, decay**2]
         self.n_rows, self.shapes = n_rows, _shapes(n_rows)
-        self.swing_ends, self.swing_shape = _swing_ends(self.wind), _swing_shape(n_rows)
+        self.slow = SlowVariation(self.wind.slow, self.wind.restart, n_rows)
 
     def open(self, seed: int, paths: range) -> "PowerPaths":
         """Begin the given paths at the first row."""
@@ -67,23 +66,6 @@ def _shapes(n_rows: int) -> Floats:
     return np.array([bump / bump.mean(), edge, fade])
 
 
-def _swing_shape(n_rows: int) -> Floats:
-    """A curve over a period from one to zero, with no mean and no slope at either end.
-
-    The trend through the means is steepest at the boundaries, since that is where they tell most
-    about the slope. What they leave open is steepest in between.
-    """
-    angle = np.pi * (np.arange(n_rows) + 0.5) / n_rows
-    return (np.cos(angle) + np.cos(2 * angle)) / 2
-
-
-def _swing_ends(wind: EquivalentWind) -> Floats:
-    """The size of the swings at the start and the end of each period. Neighbours share it."""
-    shared, apart = np.sqrt(wind.swing[:-1] * wind.swing[1:]), wind.restart[1:]
-    first = np.append(wind.swing[0], np.where(apart, wind.swing[1:], shared))
-    return np.array([first, np.append(np.where(apart, wind.swing[:-1], shared), wind.swing[-1])])
-
-
 class PowerPaths:
     """Paths that carry their state from one block of whole periods to the next."""
 
@@ -102,10 +84,11 @@ class PowerPaths:
             self._wind.fill(values.T)
             tile = slice(self._next, self._next + len(rows) // shared.n_rows)
             by_period = values.reshape(n_paths, -1, shared.n_rows)
-            if shared.swing_ends[:, tile].any():
-                self._add_swings(by_period, tile)
-            if shared.scatter[tile].any():
+            if shared.wind.scatter[tile].any():
                 self._vary_strength(by_period, tile)
+            if shared.wind.slow[tile].any():
+                normal = self._normal(_SLOW_STREAM, tile.start, tile.stop - tile.start + 1)
+                by_period += shared.slow.departures(tile, normal)
             ripple = self._ripple(tile.start * shared.n_rows, len(rows)).reshape(by_period.shape)
             match_periods(
                 by_period, ripple, shared.curve, PER_SPEED, shared.targets[tile], shared.shapes
@@ -122,25 +105,14 @@ class PowerPaths:
         )
         return np.ascontiguousarray(ripple)
 
-    def _add_swings(self, wind: Floats, tile: slice) -> None:
-        """Move each boundary by chance, smoothly and without changing a mean."""
-        (first, last), shape = self._shared.swing_ends[:, tile], self._shared.swing_shape
-        normal = self._normal(_SWING_STREAM, tile.start, len(first) + 1)
-        wind += (first * normal[:, :-1])[..., None] * shape
-        wind += (last * normal[:, 1:])[..., None] * shape[::-1]
-
     def _vary_strength(self, wind: Floats, tile: slice) -> None:
         """Give each period of each path its own strength, which blends into its neighbours'."""
         shared = self._shared
-        around = np.clip(np.arange(tile.start - 1, tile.stop + 1), 0, len(shared.scatter) - 1)
-        # Gusty and smooth air come in spells, so neighbours share part of their chance.
-        n, width = around[-1] - around[0] + 1, 2 * tuning.SCATTER_REACH + 1
-        spells = self._normal(_SCATTER_STREAM, around[0], n + width - 1)
-        normal = np.sqrt(1 - tuning.SCATTER_SHARED) * self._normal(_OWN_STREAM, around[0], n)
-        for k in range(width):
-            normal += np.sqrt(tuning.SCATTER_SHARED / width) * spells[:, k : k + n]
-        scatter = shared.scatter[around]
-        excess = np.expm1(scatter * (normal[:, around - around[0]] - scatter))
+        around = np.clip(np.arange(tile.start - 1, tile.stop + 1), 0, len(shared.wind.scatter) - 1)
+        noise = Noise(self._seed, _SCATTER_STREAM, self._paths)
+        normal = spells(noise, SPELL_PERIODS, around[0], around[-1] + 1).T
+        scatter = shared.wind.scatter[around]
+        excess = log_normal(normal[:, around - around[0]], scatter) - 1
         # Beside a period with a logged standard deviation, the boundary keeps its strength.
         ends = (excess[:, :-1] + excess[:, 1:]) / 2 * (scatter[:-1] * scatter[1:] > 0)
         own, fade = excess[:, 1:-1, None], shared.shapes[2]

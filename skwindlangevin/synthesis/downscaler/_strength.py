@@ -1,12 +1,13 @@
 """The equivalent wind of each period, and the strength of its fluctuations if none is logged."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ..._core.arrays import Flags, Floats
 from ..._kernels.downscale import RIPPLE_RANGE
+from ...farm.simulation._mesoscale import variability
 from ...wind._paths import WindPeriods
 from ...wind._trend import fit_trend
 from ...wind._turbulence import FluctuationModel, TurbulenceCurve
@@ -21,12 +22,11 @@ _STILL = 1e-3
 class Strength:
     """The equivalent wind's standard deviation around its trend, from the means alone.
 
-    It is ``scale`` times the ``usual`` one at the period's speed, times the roughness of the means
+    It is ``scale`` times the ``usual`` one at the period's speed, times the means' variability
     nearby over the ``typical`` one to the power ``exponent``. ``daily`` holds the cosine and the
     sine of its logarithm over the day. What remains is log-normal, with the standard deviation
-    ``scatter``. Slow swings come on top, which move each boundary by ``swing`` times the usual
-    standard deviation. They are the weather that also moves the means, so they grow in proportion
-    to the zigzag of the means.
+    ``scatter``. The slow variation has ``slow`` times the usual standard deviation. It is the
+    weather that also moves the means, so it grows in proportion to their zigzag.
     """
 
     usual: TurbulenceCurve
@@ -35,7 +35,7 @@ class Strength:
     daily: Floats = field(default_factory=lambda: np.zeros(2))
     scale: float = 1.0
     scatter: float = 0.0
-    swing: float = tuning.SWING
+    slow: float = tuning.SLOW
 
     @classmethod
     def learn(cls, periods: PowerPeriods, plant: Plant) -> Self | None:
@@ -45,11 +45,11 @@ class Strength:
         if known.sum() < tuning.FEWEST_PERIODS:
             return None
         speed, noise = (part[known] for part in logged_noise(periods, plant))
-        rough = roughness(periods, plant, ~known)[known]
-        typical = float(np.nanmean(rough)) if np.any(rough > 0) else 1.0
+        varying = variability(relative_changes(periods, plant, ~known))[known]
+        typical = float(np.nanmean(varying)) if np.any(varying > 0) else 1.0
         no_trend = np.zeros(len(speed))
         curve = TurbulenceCurve.learn(periods.length, speed, noise, no_trend)
-        x = _predictors(rough / typical, periods.day_angle[known])
+        x = _predictors(_bounded(varying / typical), periods.day_angle[known])
         centred = x - x.mean(axis=0)
         # A day or two cannot tell a daily cycle from the weather.
         ridge = np.diag([1.0, *2 * [tuning.DAILY_PRIOR / periods.length]])
@@ -64,15 +64,20 @@ class Strength:
         scatter = np.sqrt(np.log(np.mean(relative**2) / np.mean(relative) ** 2))
         return cls(curve, typical, float(slopes[0]), slopes[1:], scatter=float(scatter))
 
-    def at(self, speed: Floats, rough: Floats, day_angle: Floats) -> Floats:
+    def relative(self, varying: Floats) -> Floats:
+        """The variability of the means over the typical one."""
+        return _bounded(varying / self.typical)
+
+    def at(self, speed: Floats, varying: Floats, day_angle: Floats) -> Floats:
         """The expected standard deviation."""
-        excess = _predictors(rough / self.typical, day_angle) @ [self.exponent, *self.daily]
+        excess = _predictors(self.relative(varying), day_angle) @ [self.exponent, *self.daily]
         return self.scale * self.usual.at(speed) * np.exp(excess)
 
-    def swing_at(self, speed: Floats, rough: Floats) -> Floats:
-        """The standard deviation of the slow swings at a boundary."""
-        relative = np.sqrt(_bounded(rough / self.typical))
-        return self.swing * self.scale * self.usual.at(speed) * relative
+    def split(self, speed: Floats, varying: Floats, day_angle: Floats, trend: Any) -> Floats:
+        """Beside the ``trend``: the size of the gusts and the slow variation, and the scatter."""
+        slow = self.slow * self.scale * self.usual.at(speed) * np.sqrt(self.relative(varying))
+        gusts = tuning.GUST_SHARE * self.at(speed, varying, day_angle)
+        return np.array([gusts, slow, np.full(len(speed), self.scatter)])
 
 
 @dataclass(frozen=True)
@@ -92,35 +97,36 @@ class Dynamics:
 
     A rotor follows the wind fastest where its controller holds its speed, near cut-in and near
     rated power. So the shape of the fluctuations depends not on the wind speed itself, but on
-    ``pace[1]``, the logarithm of their relative speed at the wind speeds ``pace[0]``.
+    ``response_rate[1]``, which grows with their quickness at the wind speeds ``response_rate[0]``.
     """
 
     fluctuations: FluctuationModel
     strength: Strength
-    pace: Floats
+    response_rate: Floats
     ripple: Ripple
 
 
 @dataclass(frozen=True)
 class EquivalentWind(WindPeriods):
-    """Periods whose first feature is their pace, and whose noise has the strength ``gusts``.
+    """Periods with the response rate as first feature, and noise of the strength ``gusts``.
 
     The rest of a logged ``std`` goes into the period's slowest modes. Where none is logged, each
-    path draws its own slow swings, of the size ``swing``.
+    path draws its own slow variation of the size ``slow``, and gusts with a log-normal ``scatter``.
     """
 
-    pace: Floats
+    rate: Floats
     gusts: Floats
-    swing: Floats
+    slow: Floats
+    scatter: Floats
 
     def turbulent_std(self) -> Floats:
-        """The standard deviation that the trend and the swings leave to the noise."""
+        """The standard deviation that the trend and the slow variation leave to the noise."""
         return self.gusts
 
     def features(self) -> Floats:
         """What the shape of the fluctuations depends on."""
         features = super().features()
-        features[:, 0] = self.pace
+        features[:, 0] = self.rate
         return features
 
 
@@ -148,27 +154,12 @@ def relative_changes(periods: PowerPeriods, plant: Plant, flat: Flags) -> Floats
     return np.where(periods.restart, np.nan, np.diff(np.log(speed), prepend=np.nan))
 
 
-def roughness(periods: PowerPeriods, plant: Plant, flat: Flags) -> Floats:
-    """The mean square of the second differences near each period; NaN where there are none.
-
-    Turbulence makes the means zigzag, whereas a steady rise says nothing about it.
-    """
-    squares = np.diff(relative_changes(periods, plant, flat), append=np.nan) ** 2
-    reach = 2 * tuning.NEARBY
-    weights = np.exp(-np.abs(np.arange(-reach, reach + 1)) / tuning.NEARBY)
-    own = slice(reach, reach + len(squares))
-    total = np.convolve(np.nan_to_num(squares), weights)[own]
-    count = np.convolve(~np.isnan(squares), weights)[own]
-    return total / np.where(count > 0, count, np.nan)
+def _predictors(relative: Floats, day_angle: Floats) -> Floats:
+    return np.column_stack([np.log(relative), np.cos(day_angle), np.sin(day_angle)])
 
 
-def _bounded(relative_roughness: Floats) -> Floats:
-    return np.clip(np.nan_to_num(relative_roughness, nan=1.0), *tuning.ROUGHNESS_RANGE)
-
-
-def _predictors(relative_roughness: Floats, day_angle: Floats) -> Floats:
-    rough = _bounded(relative_roughness)
-    return np.column_stack([np.log(rough), np.cos(day_angle), np.sin(day_angle)])
+def _bounded(relative: Floats) -> Floats:
+    return np.clip(np.nan_to_num(relative, nan=1.0), *tuning.VARIABILITY_RANGE)
 
 
 def _peakiness(periods: PowerPeriods, plant: Plant) -> Floats:
@@ -194,14 +185,14 @@ def equivalent_wind(
     imputed = np.isnan(logged) & ~flat
     ripple = dynamics.ripple.std * np.clip(1 - (1 - load) / RIPPLE_RANGE, 0, 1)
     by_wind = np.sqrt(np.maximum((np.nan_to_num(logged) / plant.span) ** 2 - ripple**2, 0))
-    steady, rough = curve.speed(load), roughness(periods, plant, flat)
-    expected = strength.at(steady, rough, periods.day_angle)
+    steady, varying = curve.speed(load), variability(relative_changes(periods, plant, flat))
+    expected = strength.at(steady, varying, periods.day_angle)
     std = np.where(imputed, expected, curve.wind_std(load, by_wind))
     std = np.where(flat, _STILL, np.maximum(std, _STILL))
     speed = curve.speed(load, std)
     trend = fit_trend(speed, std, periods.restart, exact=~imputed & ~flat)
     std = np.where(imputed, np.sqrt(std**2 + trend.variance), std)
-    usual, pace = strength.usual.at(speed), np.interp(speed, *dynamics.pace)
+    usual, rate = strength.usual.at(speed), np.interp(speed, *dynamics.response_rate)
     wind = WindPeriods(
         speed,
         std,
@@ -217,7 +208,11 @@ def equivalent_wind(
     # A period that varies far more than its neighbours has seen a front, and not stronger gusts.
     nearby = usual * np.exp(wind.features()[:, 2] + tuning.PEAKINESS * _peakiness(periods, plant))
     noise, most = wind.turbulent_std(), tuning.MOST_EXCESS * nearby
-    gusts = noise * np.minimum(most / np.maximum(noise, _STILL), 1) ** tuning.SWING_SHARE
-    gusts = np.where(imputed, expected * tuning.GUST_SHARE, gusts)
-    swing = imputed * strength.swing_at(steady, rough)
-    return EquivalentWind(**vars(wind), pace=pace, gusts=gusts, swing=swing)
+    gusts = noise * np.minimum(most / np.maximum(noise, _STILL), 1) ** tuning.SLOW_EXCESS
+    expected_gusts, slow, scatter = strength.split(
+        steady, varying, periods.day_angle, trend.variance
+    )
+    gusts = np.where(imputed, expected_gusts, gusts)
+    return EquivalentWind(
+        **vars(wind), rate=rate, gusts=gusts, slow=imputed * slow, scatter=imputed * scatter
+    )

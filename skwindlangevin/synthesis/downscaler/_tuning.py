@@ -1,13 +1,11 @@
-"""The tuning constants of ``PowerDownscaler``. None is from the paper or a standard.
+"""The constants of ``PowerDownscaler``. The assumed farm's are in ``farm/simulation/_tuning.py``.
 
-Those that shape the fluctuations were tuned with the records of docs/results/downscaling.md in
-view, and the others chosen by judgement. Loads and tolerances are shares of the plant's range of
-power. Those that are compiled into the loop stand at the top of ``_kernels/downscale.py``.
+Those under *Learning* and *Assumed* were tuned on the 2 s turbine and the simulated farm, unless
+they name another origin, and the others chosen by judgement. Loads and tolerances are shares of the
+plant's range of power. Those compiled into the loop stand at the top of ``_kernels/downscale.py``.
 """
 
 # The curve between power and equivalent wind.
-#: Cut-in and rated speed (m/s) of a generic pitch-regulated turbine.
-CUT_IN, RATED_SPEED = 3.0, 11.5
 #: Scale (m/s) over which the curve's corners are rounded, for one turbine and for very many.
 ROUNDING = (0.2, 0.7)
 #: Loads nearer than this to either end say nothing more about the wind.
@@ -33,26 +31,24 @@ EDGE, FADE = 0.05, 0.15
 PERIODS, FEWEST_PERIODS = (60.0, 300.0, 600.0, 900.0, 1800.0, 3600.0), 12
 #: Periods between these loads show the wind's fluctuations.
 PARTIAL_LOAD = (0.02, 0.98)
-#: Periods over which the weight of a neighbour in the roughness falls by a factor e.
-NEARBY = 3
-#: Bounds of the roughness over the typical one, and of the power by which the strength follows it.
-ROUGHNESS_RANGE, MOST_EXPONENT = (0.03, 5.0), 0.6
+#: Bounds of the variability over the typical one, and of the power of it in the strength.
+VARIABILITY_RANGE, MOST_EXPONENT = (0.03, 5.0), 0.6
 #: The ridge penalty on the daily cycle, as the seconds of data that it is worth.
 DAILY_PRIOR = 86_400.0
 #: Periods above this load show the ripple, if there are this many.
 FULL_LOAD, FEWEST_FULL = 0.995, 4
-#: Width (m/s) of the Gaussian weights with which the pace is averaged over the wind speed, and the
-#: lag (s) against which it compares the shortest increments.
-PACE_WIDTH, PACE_LAG = 0.5, 30.0
-#: Periods on either side that share the chance part of their strength, and the share of it.
-SCATTER_REACH, SCATTER_SHARED = 3, 0.6
-#: Of a standard deviation above this multiple of those nearby, this power goes into slow swings.
-MOST_EXCESS, SWING_SHARE = 0.8, 0.7
+#: Width (m/s) of the Gaussian weights with which the response rate is averaged over the wind speed,
+#: and the lag (s) against which it compares the shortest increments.
+RATE_WIDTH, RATE_LAG = 0.5, 30.0
+#: Of a standard deviation above this multiple of those nearby, this power goes into slow modes.
+MOST_EXCESS, SLOW_EXCESS = 0.8, 0.7
 #: That multiple grows with this power of the period's range over its standard deviation.
 PEAKINESS = 2.0
 #: The share of the standard deviation around the trend that is left to gusts, on average.
 #: Assumed gusts make up for it, by this power of the variance that is slower than a ramp.
 GUST_SHARE, GUST_TAPER = 0.8, 0.25
+#: ``Strength.slow``: at first, at most, and the step with which its effect is tried.
+SLOW, MOST_SLOW, SLOW_TRIAL = 0.5, 1.4, 0.7
 #: The most corrections of the overall ramps, and the error of their squares that ends them.
 LEVEL_ROUNDS, LEVEL_TOLERANCE = 5, 0.05
 #: Rounds of simulation for periods without a standard deviation, about how many rows each draws,
@@ -62,33 +58,31 @@ STRENGTH_ROUNDS, STRENGTH_ROWS, MOST_SCATTER = 3, 1_200_000, 0.6
 # Assumed where there is no high-frequency power.
 #: Rated power (kW) of the turbines that are counted where their number is not given.
 TURBINE_POWER = 2500.0
-#: The turbulence intensity of one turbine's equivalent wind.
-INTENSITY = 0.065
-#: Metres between neighbours, and the decay of coherence with distance in turbulence and in weather.
-SPACING, COHERENCE_DECAYS = 700.0, (18.0, 5.0)
-#: Corrections of the process by simulation, and about how many rows each draws.
-ASSUMED_ROUNDS, ASSUMED_ROWS = 2, 200_000
-#: The weather's spectrum is this over the squared frequency (m²/s³).
-WEATHER = 2e-5
-#: Bounds of both variances over the usual ones, the periods that the usual ones are worth, and
-#: the weight of a typical period.
-MIXTURE_RANGE, ASSUMED_PERIODS, TYPICAL_WEIGHT = (0.05, 20.0), 6, 0.04
+#: Loads, and the ``LoadCurve.rise`` of a typical turbine at them; and the speed (m/s) at which that
+#: is greatest. Tuned so that the ramps are those of ``PlannedFarm`` with a common data sheet.
+TYPICAL_RISE = (
+    (0.0, 0.1, 0.2, 0.4, 0.6, 0.78, 0.9, 0.97, 1.0),
+    (0.01, 0.075, 0.125, 0.215, 0.33, 0.445, 0.32, 0.12, 0.01),
+)
+STEEPEST_SPEED = 10.0
+#: Power shows this share of the turbulence's scatter, since the strongest gusts meet the rating,
+#: and at most that over the second number where a trend takes from the gusts. Tuned likewise.
+SCATTER_SHOWN, LEAST_SCATTERED = 0.8, 0.65
+#: Bounds of the variances of gusts and weather over the assumed site's, and the weight of the
+#: site's own beside those of the periods, which have about 0.04 each.
+MIXTURE_RANGE, ASSUMED_WEIGHT = (0.05, 20.0), 0.24
 #: The error of the spectrum's shape over the scatter of turbulence between sites, as logarithms.
 MIXTURE_PULL = 0.9
-#: Seconds over which a rotor's inertia and its area smooth the wind.
-ROTOR_TIMES = (15.0, 0.8)
-#: Wind speeds (m/s), and the logarithm of the factor by which the rotor is quicker at them.
-PACE = ((4.0, 5.5, 7.0, 9.0, 11.0), (0.5, -0.2, -0.2, 1.0, 2.0))
 #: Change of the fast share of the log variance with a period's own excess, and that nearby.
 SLOPES = (-1.7, 1.5)
-#: The log volatility's standard deviation for one turbine and for very many, and its time (s).
-INTERMITTENCY, VOLATILITY_TIME = (0.4, 0.1), 10.0
-#: ``Strength.exponent`` and ``Strength.scatter``.
-EXPONENT, SCATTER = 0.4, 0.3
-#: ``Strength.swing``, and the most that it is learned to be.
-SWING, MOST_SWING = 0.7, 2.0
-#: One turbine's ``Ripple``.
-RIPPLE = (0.007, 1.0)
+#: The least and the most response rate, and logarithm of those two excesses.
+FEATURE_BOUNDS = ((0.0, -1.2, -0.9), (1.0, 1.1, 0.9))
+#: Ridge penalties on those slopes, and on the change of shape with the response rate.
+SLOPE_DAMPING, LINE_PULL = 0.2, 0.03
+#: The log volatility's standard deviation for one turbine, and its time (s).
+INTERMITTENCY, VOLATILITY_TIME = 0.4, 10.0
+#: One turbine's ``Strength.exponent`` and ``Ripple``.
+EXPONENT, RIPPLE = 0.4, (0.007, 1.0)
 
 # Bad input.
 #: Power below minus this load is no idle consumption.

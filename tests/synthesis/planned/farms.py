@@ -6,6 +6,8 @@ import pandas as pd
 import skwindlangevin as sw
 
 CURVE = pd.Series({3: 0, 5: 250, 7: 750, 9: 1550, 11: 2600, 13: 3000, 25: 3000}, dtype=float)
+#: Power in proportion to the wind, from which the wind on the rotors can be read back.
+LINEAR = pd.Series({0.0: 0.0, 20.0: 2000.0, 25.0: 2000.0})
 
 
 def wind(speed, n_rows=None, freq="10min", **columns):

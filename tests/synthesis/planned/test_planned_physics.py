@@ -7,10 +7,8 @@ from scipy.stats import kurtosis
 
 import skwindlangevin as sw
 from skwindlangevin.datasets import make_wind_farm
-from tests.synthesis.planned.farms import CURVE, expected, paths, ramps, wind
+from tests.synthesis.planned.farms import CURVE, LINEAR, expected, paths, ramps, wind
 
-#: Power in proportion to the wind, from which the wind on the rotors can be read back.
-LINEAR = pd.Series({0.0: 0.0, 20.0: 2000.0, 25.0: 2000.0})
 SPEEDS = np.arange(4.0, 20.0)
 
 
@@ -24,11 +22,11 @@ def simulated_curve():
 
 @pytest.mark.parametrize("n_turbines", [1, 4, 12, 48])
 def test_energy_and_ramps_are_those_of_a_simulated_farm(simulated_curve, n_turbines):
-    site = {"days": 2, "n_turbines": n_turbines, "random_state": 5}
+    site = {"days": 7, "n_turbines": n_turbines, "random_state": 5}
     mast, true = make_wind_farm(mast=True, **site), make_wind_farm(wakes=False, **site)["power"]
     ours = paths(mast, power_curve=simulated_curve, n_turbines=n_turbines)[:, 0]
     assert ours.mean() == pytest.approx(true.mean(), rel=0.015)
-    for lag, factor in {1: 1.6, 10: 1.25, 60: 1.25, 600: 1.25}.items():
+    for lag, factor in {1: 1.3, 10: 1.25, 60: 1.25, 600: 1.25}.items():
         assert 1 / factor < ramps(ours, lag).std() / ramps(true, lag).std() < factor, lag
     rare = [np.quantile(np.abs(ramps(power, 60)), 0.999) for power in (ours, true)]
     assert 1 / 1.35 < rare[0] / rare[1] < 1.35
@@ -46,7 +44,7 @@ def test_one_turbine_filters_the_kaimal_spectrum(length, relaxation):
         return (1 + 6 * f * length / speed) ** (-5 / 3) * (1 - low_pass(f, 600 / np.pi))
 
     def of_ramps(f):
-        kept = low_pass(f, 0.15 * diameter / speed) * low_pass(f, relaxation)
+        kept = low_pass(f, 0.05 * diameter / speed) * low_pass(f, relaxation)
         return point(f) * kept * 4 * np.sin(np.pi * f * 10) ** 2
 
     share = quad(of_ramps, 0, 1, limit=200)[0] / quad(point, 0, 10, points=[0.01, 0.1])[0]

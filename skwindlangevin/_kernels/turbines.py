@@ -1,4 +1,4 @@
-"""The turbines of a planned farm, one in each SIMD lane."""
+"""The turbines of the farm simulator, one in each SIMD lane."""
 
 import numpy as np
 from numba import float32, int32, uint32, uint64

@@ -1,6 +1,6 @@
 """A farm that is not built yet, as an estimator."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import partial
 from typing import Any, Self
 
@@ -10,37 +10,45 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..._core.air import STANDARD_DENSITY, air_density, read_air
-from ..._core.arrays import Floats
-from ..._core.errors import collect_warnings, warn
-from ..._core.layout import check_layout, grid_layout
-from ..._core.noise import RandomState
-from ..._core.parameters import check_count, check_positive, check_within
-from ..._core.power_curves import as_curve, curve_points, in_kilowatts
-from ..._core.quantities import QUANTITIES
-from ..._core.record import Record
-from ..._core.storage import StoredEstimator, stored_by_public_name
-from ..._core.time_axis import TEN_MINUTES
-from ...exceptions import AssumptionWarning, DataWarning, ParameterError
-from ...power._storm import StormRule
-from ...wind._expansion import FastRows, count_rows, given_std
-from ...wind._turbulence import TurbulenceCurve
-from .._plans import SamplingPlan
-from .._sampling import sample
-from . import _site as site
-from . import _spectra as spectra
-from . import _tuning as tuning
-from ._gusts import Gusts, at_speed
-from ._paths import Clock, FarmPaths, SharedInput, Turbines
-from ._stored import with_pandas, without_pandas
-from ._turbine import SPEEDS, SteadyCurve, rotor_diameter_of, running_part
-from ._wakes import WakeTable, check_wake_loss, slowing
-from ._weather import Weather, expected_availability, running_power
+from .._core.air import STANDARD_DENSITY, air_density, read_air
+from .._core.arrays import Floats
+from .._core.errors import collect_warnings, warn
+from .._core.noise import RandomState
+from .._core.parameters import check_positive, check_within
+from .._core.power_curves import as_curve, curve_points, in_kilowatts
+from .._core.quantities import QUANTITIES
+from .._core.record import Record
+from .._core.storage import StoredEstimator, stored_by_public_name, with_pandas, without_pandas
+from .._core.time_axis import TEN_MINUTES
+from ..exceptions import AssumptionWarning, DataWarning, ParameterError
+from ..farm.simulation import _tuning as tuning
+from ..farm.simulation import _wind_record as site
+from ..farm.simulation._description import Farm, turbine_positions
+from ..farm.simulation._gusts import Gusts, at_speed
+from ..farm.simulation._simulator import FarmPaths, Simulator
+from ..farm.simulation._spectra import integral_length, travel_time
+from ..farm.simulation._turbine import (
+    SPEEDS,
+    SteadyCurve,
+    relaxation_times,
+    rotor_diameter_of,
+    running_part,
+)
+from ..farm.simulation._wakes import WakeTable, check_wake_loss, slowing
+from ..farm.simulation._weather import (
+    Weather,
+    expected_availability,
+    running_power,
+    usual_turbulence,
+)
+from ..farm.simulation._wind_field import Clock
+from ..power._storm import StormRule
+from ..wind._expansion import FastRows, count_rows
+from ._plans import SamplingPlan
+from ._sampling import sample
 
 #: The parameters that may be pandas objects, which are stored as plain arrays.
 _TABLES = ("power_curve", "layout", "wake_loss")
-#: Periods with a measured standard deviation from which it is learned for those without.
-_FEWEST_MEASURED = 36
 
 
 @stored_by_public_name
@@ -73,8 +81,8 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
         The share of energy that wakes take from the wind given to ``fit``. Or a table of the
         share of power lost, with directions as its index and free wind speeds as its columns.
     turbulence_intensity : float, default=None
-        The mean at 15 m/s, for periods without a measured one. By default it is learned from those
-        with one, or else 0.09. It varies with wind speed as in IEC 61400-1.
+        The mean at 15 m/s, for periods without a measured one; it varies with wind speed as in
+        IEC 61400-1. By default it is learned from periods with one, or else 0.065 at any speed.
     curve_turbulence : float, default=0.1
         The turbulence intensity that the data sheet states its curve for; 0 for steady wind.
     curve_density : float, default=1.225
@@ -85,7 +93,7 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
         Of the Kaimal spectrum, in metres. By default that of IEC 61400-1: 340 m above 60 m.
     relaxation_time : float, default=None
         Seconds in which the rotor's inertia lets power follow the wind. By default it grows with
-        the rotor and falls with the wind speed.
+        the rotor, and is longest at low load.
     cut_out : float, default=None
         A turbine stops when its own ten-minute mean wind exceeds this. By default it is where the
         curve ends.
@@ -194,6 +202,17 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state | {name: with_pandas(state[name]) for name in _TABLES})
 
+    def _from_format_2(self, state: dict[str, Any]) -> dict[str, Any]:
+        if "_gusts" not in state:
+            return state
+        # Format 2 had rotor time scales of 0.15 and 0.35 diameters, and no slow variation.
+        given, relaxation = (
+            state.pop("_relaxation_time"),
+            travel_time(0.35, SPEEDS, state["_gusts"][0]),
+        )
+        relaxation = relaxation if given is None else np.full_like(SPEEDS, given)
+        return state | {"_gusts": (*state["_gusts"], 0.15, 0.0), "_relaxation": relaxation}
+
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the farm, and learn the site's shear and turbulence where the wind shows them.
 
@@ -221,13 +240,13 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
         self._heights = (self.measurement_height, self.hub_height)
         self.shear_ = site.measured_shear(X, record, height) if self.shear is None else self.shear
         self.dt_, self._density = float(self.dt or 1.0), float(self.curve_density)
-        lift = site.height_factor(height, self.hub_height, self.shear_)
+        to_hub = site.height_factor(height, self.hub_height, self.shear_)
         means = site.averaged(record)[0]
-        self._usual_std = self._fit_turbulence(means, lift)
+        self._usual_std = usual_turbulence(means, to_hub, self.turbulence_intensity)
         self._wake_table = tuple(wake_loss) if isinstance(wake_loss, WakeTable) else None
         self._warn_of_assumptions(record, height)
         self._wake_factor = 1.0
-        weather = self._weather(means, lift)
+        weather = self._weather(means, to_hub)
         if isinstance(wake_loss, float) and wake_loss > 0:
             self._wake_factor = self._slowing_for(wake_loss, weather)
         self.rated_power_ = rated_power * self.n_turbines_
@@ -254,9 +273,9 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
             In kW, and NaN where the wind speed is missing.
         """
         record, period, weather = self._read(X)
-        turbines = self._turbines()
-        power = running_power(weather, turbines.curve, turbines.gusts.stds(weather.period)[1], 1.0)
-        power *= self.n_turbines_ * expected_availability(weather, turbines.storm)
+        farm = self._farm()
+        power = running_power(weather, farm.curve, farm.gusts.stds(weather.period)[1], 1.0)
+        power *= self.n_turbines_ * expected_availability(weather, farm.storm)
         means = power.reshape(-1, weather.parts).mean(axis=1)
         return np.where(np.isnan(record["wind_speed"]), np.nan, means)[period]
 
@@ -293,7 +312,7 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
         record, _, weather = self._read(X)
         clock = self._clock(record)
         rows = FastRows(record, record.axis.step / count_rows(record, self.dt_))
-        open_paths = partial(FarmPaths, SharedInput(self._turbines(), weather, clock), seed)
+        open_paths = partial(FarmPaths, Simulator(self._farm(), weather, clock), seed)
         return SamplingPlan(open_paths, rows.labels, rows.n_rows, rows.rows_per_period)
 
     def _check_parameters(self) -> None:
@@ -317,50 +336,17 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
         storm = StormRule.of(self.cut_out_, self.restart_speed, self.storm_ramp_time)
         self._storm = tuple(vars(storm).values())
         self.rotor_diameter_ = diameter = rotor_diameter_of(speed, power, self.rotor_diameter)
-        spacing = self.spacing or tuning.SPACING * diameter
-        self.layout_ = self._positions(spacing, diameter)
+        self.layout_ = turbine_positions(self.layout, self.n_turbines, self.spacing, diameter)
         self.n_turbines_ = len(self.layout_)
-        # A lone turbine shares with its mast what it would share with a neighbour.
-        pairs = self.layout_ if self.n_turbines_ > 1 else grid_layout(2, spacing)
-        length = self.integral_length or spectra.integral_length(self.hub_height)
-        self._gusts = (diameter, length, spectra.pair_distances(pairs), self.coherence_decay)
-        on_rotor = at_speed(Gusts(*self._gusts).stds(TEN_MINUTES)[1], SPEEDS)
+        length = self.integral_length or integral_length(self.hub_height)
+        gusts = Gusts.of(self.layout_, diameter, length, self.coherence_decay, self.spacing)
+        on_rotor = at_speed(gusts.stds(TEN_MINUTES)[1], SPEEDS)
         curve = SteadyCurve.of(speed, power, self.curve_turbulence * SPEEDS * on_rotor)
         self._sheet, self._curve = (speed, power), (curve.power, curve.shifted)
-        self._relaxation_time = self.relaxation_time
+        self._gusts, self._relaxation = astuple(gusts), relaxation_times(curve.power, diameter)
+        if self.relaxation_time is not None:
+            self._relaxation[:] = self.relaxation_time
         return float(power.max())
-
-    def _positions(self, spacing: float, diameter: float) -> Floats:
-        most = tuning.MOST_TURBINES
-        if self.layout is not None:
-            if self.spacing is not None:
-                cause = "A layout has its own spacing."
-                raise ParameterError(cause, "Leave out <parameter>.", parameter="spacing")
-            return check_layout(self.layout, self.n_turbines, closest=diameter, most=most)
-        n_turbines = 1 if self.n_turbines is None else self.n_turbines
-        check_count("n_turbines", n_turbines, most=most)
-        if not diameter <= spacing <= 100 * diameter:
-            raise ParameterError(
-                f"<parameter> is {spacing:g} m, for rotors of {diameter:.0f} m.",
-                "Give the metres between neighbours, from 1 to 100 rotor diameters.",
-                parameter="spacing",
-            )
-        return grid_layout(n_turbines, spacing)
-
-    def _fit_turbulence(self, record: Record, lift: float) -> Floats:
-        """The root mean square of the ten-minute standard deviation, over ``SPEEDS``."""
-        speed, std = lift * record["wind_speed"], given_std(record)
-        known = (speed > 0) & ~np.isnan(std)
-        if self.turbulence_intensity is None and known.sum() >= _FEWEST_MEASURED:
-            curve = TurbulenceCurve.learn(
-                record.axis.step, speed[known], std[known], 0 * std[known]
-            )
-            return curve.at(SPEEDS)
-        given = self.turbulence_intensity
-        mean = spectra.normal_turbulence(
-            SPEEDS, tuning.REFERENCE_INTENSITY if given is None else given
-        )
-        return np.minimum(mean, 0.5 * SPEEDS) * np.exp(tuning.TURBULENCE_SCATTER**2 / 2)
 
     def _warn_of_assumptions(self, record: Record, height: float | None) -> None:
         if height is None and self.shear is not None:
@@ -385,14 +371,14 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
 
     def _slowing_for(self, loss: float, weather: Weather) -> float:
         """The one factor on the wind speed that loses this share of the energy."""
-        turbines = self._turbines()
-        rotor_std = turbines.gusts.stds(weather.period)[1]
-        running = expected_availability(weather, turbines.storm) * ~weather.missing
+        farm = self._farm()
+        rotor_std = farm.gusts.stds(weather.period)[1]
+        running = expected_availability(weather, farm.storm) * ~weather.missing
         # Some thousand periods, evenly spread in wind speed, stand for a long record.
         order = np.argsort(weather.speed)
         stride = -(-len(order) // 5000)
         some = order[stride // 2 :: stride]
-        power = partial(running_power, weather[some], turbines.curve, rotor_std)
+        power = partial(running_power, weather[some], farm.curve, rotor_std)
         return float(slowing(lambda factor: power(factor) @ running[some], np.array(loss)))
 
     def _read(self, X: Any) -> tuple[Record, Any, Weather]:
@@ -402,26 +388,26 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
         self._check_features(record)
         means, period = site.averaged(record)
         with collect_warnings(AssumptionWarning):  # fit has stated them.
-            lift = site.height_factor(height, self._heights[1], self.shear_)
-            return means, period, self._weather(means, lift)
+            to_hub = site.height_factor(height, self._heights[1], self.shear_)
+            return means, period, self._weather(means, to_hub)
 
-    def _weather(self, record: Record, lift: float) -> Weather:
+    def _weather(self, record: Record, to_hub: float) -> Weather:
         factor = np.full(record.axis.n_rows, self._wake_factor)
         if air := read_air(record.columns):
             density = air_density({name: site.bridged(column) for name, column in air.items()})
             factor *= np.cbrt(density / self._density)  # IEC 61400-12-1, for pitch control
-        weather = Weather.of(record, lift, factor, self._usual_std, self._clock(record).parts)
+        weather = Weather.of(record, to_hub, factor, self._usual_std, self._clock(record).parts)
         if self._wake_table is None:
             return weather
-        turbines = self._turbines()
+        farm = self._farm()
         loss = WakeTable(*self._wake_table).at(weather.direction, weather.speed)
-        rotor_std = turbines.gusts.stds(weather.period)[1]
-        power = partial(running_power, replace(weather, filling=None), turbines.curve, rotor_std)
+        rotor_std = farm.gusts.stds(weather.period)[1]
+        power = partial(running_power, replace(weather, filling=None), farm.curve, rotor_std)
         return replace(weather, factor=weather.factor * slowing(power, loss))
 
     def _clock(self, record: Record) -> Clock:
         return Clock.of(record.axis.step, count_rows(record, self.dt_))
 
-    def _turbines(self) -> Turbines:
+    def _farm(self) -> Farm:
         curve, gusts = SteadyCurve(*self._curve), Gusts(*self._gusts)
-        return Turbines(self.layout_, curve, gusts, StormRule(*self._storm), self._relaxation_time)
+        return Farm(self.layout_, curve, self._relaxation, gusts, StormRule(*self._storm))

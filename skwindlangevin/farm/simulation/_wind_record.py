@@ -1,4 +1,4 @@
-"""The wind record of a site, and what turns it into wind at the hub: heights and air density."""
+"""The wind record of a site, and what turns it into wind at the hub: heights and shear."""
 
 from dataclasses import replace
 from typing import Any
@@ -14,11 +14,8 @@ from ..._core.quantities import AIR_COLUMNS, QUANTITIES, TURBULENCE_COLUMNS, hei
 from ..._core.record import Record, as_floats, as_table, read_record, with_step_of_one_row
 from ..._core.time_axis import TEN_MINUTES, period_numbers, stamped_axis, ticks_of
 from ...exceptions import AssumptionWarning, DataError, DataWarning, ParameterError
-from ...farm._traces import warn_if_upsampled
+from .._traces import warn_if_upsampled
 from . import _tuning as tuning
-
-#: Exponents outside this range come from faulty sensors or swapped heights.
-_SHEAR_RANGE = (-0.2, 0.8)
 
 
 def height_columns(X: Any) -> dict[float, str]:
@@ -129,7 +126,7 @@ def measured_shear(X: Any, record: Record, height: float | None) -> float | None
         cause = f"No row has wind above {tuning.SHEAR_FROM_SPEED:g} m/s at all heights."
         raise DataError(cause, remedy, parameter="shear")
     shear = float(np.polyfit(np.log(list(speeds)), np.log(columns[windy].mean(axis=0)), 1)[0])
-    if not _SHEAR_RANGE[0] <= shear <= _SHEAR_RANGE[1]:
+    if not tuning.SHEAR_RANGE[0] <= shear <= tuning.SHEAR_RANGE[1]:
         cause = f"The heights give a shear exponent of {shear:.2g}, which no site has."
         raise DataError(cause, remedy, parameter="shear")
     return shear
@@ -137,10 +134,10 @@ def measured_shear(X: Any, record: Record, height: float | None) -> float | None
 
 def check_shear(shear: Any) -> None:
     """Require a plausible exponent, or ``None``."""
-    if shear is not None and not (is_number(shear) and _SHEAR_RANGE[0] <= shear <= _SHEAR_RANGE[1]):
+    lowest, highest = tuning.SHEAR_RANGE
+    if shear is not None and not (is_number(shear) and lowest <= shear <= highest):
         raise ParameterError(
-            f"<parameter> must be an exponent from {_SHEAR_RANGE[0]} to {_SHEAR_RANGE[1]}, not "
-            f"{shear!r}.",
+            f"<parameter> must be an exponent from {lowest} to {highest}, not {shear!r}.",
             "It is about 0.1 at sea and 0.2 on land.",
             parameter="shear",
         )

@@ -11,9 +11,10 @@ from scipy.special import ndtri
 from ..._core.air import STANDARD_DENSITY
 from ..._core.arrays import Floats
 from ..._core.errors import warn
-from ..._kernels.planned import PER_SPEED
+from ..._kernels.turbines import PER_SPEED
 from ...exceptions import AssumptionWarning, DataWarning, ParameterError
 from . import _tuning as tuning
+from ._spectra import travel_time
 
 #: The speeds (m/s) at which curves are held. Beyond the last, power stays as it is.
 SPEEDS = np.arange(801) / 20
@@ -22,9 +23,6 @@ _STD_ROOTS = np.arange(41) / 14
 #: Equally likely values of a normal number, scaled to unit variance.
 NORMAL_NODES = ndtri((np.arange(48) + 0.5) / 48)
 NORMAL_NODES /= NORMAL_NODES.std()
-#: The largest relative change of wind speed that makes up for a corner of the data sheet, and
-#: the share of rated power that is worth so much change.
-_MOST_SHIFT, _SHIFT_COST = 0.12, 0.005
 
 
 def running_part(
@@ -76,6 +74,19 @@ def rotor_diameter_of(speed: Floats, power: Floats, given: float | None) -> floa
     return float(given or usual)
 
 
+def typical_load(speed: Floats) -> Floats:
+    """The share of rated power that a generic pitch-regulated turbine gives in steady wind."""
+    cut_in, rated = tuning.TYPICAL_CUT_IN**3, tuning.TYPICAL_RATED_SPEED**3
+    return np.clip((speed**3 - cut_in) / (rated - cut_in), 0, 1)
+
+
+def relaxation_times(power: Floats, diameter: float) -> Floats:
+    """The seconds in which ``power``, a curve over ``SPEEDS``, follows the wind at each of them."""
+    load = np.maximum.accumulate(power) / power.max()
+    diameters = np.exp(np.interp(load, tuning.RELAXATION_LOADS, np.log(tuning.RELAXATION)))
+    return travel_time(diameters, SPEEDS, diameter)
+
+
 @dataclass(frozen=True)
 class SteadyCurve:
     """Power in steady wind over ``SPEEDS``, without a cut-out.
@@ -100,9 +111,9 @@ class SteadyCurve:
             steady[:rising] = np.where(sheet[:rising] <= 0, sheet[:rising], steady[:rising])
         bare = cls(steady, SPEEDS)
         shifts = np.linspace(-1, 1, 241)
-        trials = SPEEDS[:, None] * (1 + _MOST_SHIFT * shifts)
+        trials = SPEEDS[:, None] * (1 + tuning.MOST_SHIFT * shifts)
         error = (bare.mean_power(trials, std[:, None]) - sheet[:, None]) / sheet.max()
-        best = np.argmin(error**2 + (_SHIFT_COST * shifts) ** 2, axis=1)
+        best = np.argmin(error**2 + (tuning.SHIFT_COST * shifts) ** 2, axis=1)
         return cls(steady, np.maximum.accumulate(trials[np.arange(len(SPEEDS)), best]))
 
     def shift(self, speed: Floats) -> Floats:

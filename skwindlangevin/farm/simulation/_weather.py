@@ -12,17 +12,17 @@ from ..._core.record import Record
 from ..._core.time_axis import TEN_MINUTES
 from ...power._storm import StormControl, StormRule
 from ...wind._expansion import given_std, period_restarts
+from ...wind._site import INTENSITY, TURBULENCE_SCATTER, normal_turbulence
 from ...wind._trend import fit_trend
+from ...wind._turbulence import TurbulenceCurve
 from . import _tuning as tuning
-from ._filling import Filling, log_normal
 from ._gusts import at_speed
-from ._site import bridged
+from ._mesoscale import Filling, log_normal
 from ._turbine import NORMAL_NODES, SPEEDS, SteadyCurve
+from ._wind_record import bridged
 
 #: Steps in a period, for the expected availability in a storm.
 _STORM_STEPS = 20
-#: The standard deviation of a turbine's ten-minute mean around the farm's, over that of its gusts.
-_OWN_MEAN_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,11 @@ class Weather:
     filling: Filling | None
 
     @classmethod
-    def of(cls, record: Record, lift: float, factor: Floats, usual_std: Floats, parts: int) -> Self:
-        """Cut each row into ``parts`` along the trend; ``lift`` takes its speed to the hub."""
-        step, speed = record.axis.step, lift * record["wind_speed"]
+    def of(
+        cls, record: Record, to_hub: float, factor: Floats, usual_std: Floats, parts: int
+    ) -> Self:
+        """Cut each row into ``parts`` along the trend; ``to_hub`` takes its speed to the hub."""
+        step, speed = record.axis.step, to_hub * record["wind_speed"]
         missing, restart, filling = np.isnan(speed), period_restarts(record), None
         direction = record.columns.get("wind_direction", np.full(len(speed), np.nan))
         mean, std = np.nan_to_num(speed), np.where(speed == 0, 0.0, given_std(record))
@@ -67,13 +69,13 @@ class Weather:
         names = ("speed", "std", "direction", "factor", "missing", "restart")
         return replace(self, **{name: getattr(self, name)[periods] for name in names})
 
-    def realised(self, strength: Any, normal: Any) -> tuple[Floats, Floats]:
+    def realised(self, gustiness: Any, strength: Any, normal: Any) -> tuple[Floats, Floats]:
         """Each period's mean and standard deviation, for these random normal numbers."""
         speed = self.speed
         if self.filling is not None:
             speed = self.filling.filled(speed, strength, normal)
         usual = np.interp(speed, SPEEDS, self.usual_std)
-        usual *= log_normal(strength, tuning.TURBULENCE_SCATTER)
+        usual *= log_normal(gustiness, TURBULENCE_SCATTER)
         return speed, np.where(np.isnan(self.std), usual, self.std)
 
     def slowness(self, radius: float) -> Floats:
@@ -92,12 +94,30 @@ class Weather:
         return np.stack([edges[:-1], edges[1:]], axis=1)
 
 
+def usual_turbulence(record: Record, to_hub: float, reference: float | None) -> Floats:
+    """The root mean square of the ten-minute standard deviation, over ``SPEEDS``.
+
+    It is that of a ``reference`` intensity at 15 m/s, or else the record's, or the assumed site's.
+    """
+    speed, std = to_hub * record["wind_speed"], given_std(record)
+    known = (speed > 0) & ~np.isnan(std)
+    if reference is not None:
+        mean = np.minimum(normal_turbulence(SPEEDS, reference), tuning.MOST_INTENSITY * SPEEDS)
+    elif known.sum() >= tuning.FEWEST_MEASURED:
+        curve = TurbulenceCurve.learn(record.axis.step, speed[known], std[known], 0 * std[known])
+        return curve.at(SPEEDS)
+    else:
+        mean = INTENSITY * SPEEDS
+    return mean * np.exp(TURBULENCE_SCATTER**2 / 2)
+
+
 def running_power(weather: Weather, curve: SteadyCurve, rotor_std: Floats, factor: Any) -> Floats:
     """A running turbine's expected power in each period, at ``factor`` times the wind."""
     total, factor = np.zeros(len(weather.speed)), factor * weather.factor
     for strength, likely in _nodes(3 if np.isnan(weather.std).any() or weather.filling else 1):
         for normal, weight in _nodes(7 if weather.filling else 1):
-            speed, std = weather.realised(strength, normal)
+            # One number serves both strengths: their joint scatter hardly moves the mean.
+            speed, std = weather.realised(strength, strength, normal)
             on_rotor = std * at_speed(rotor_std, speed)
             total += likely * weight * curve.mean_power(factor * speed, factor * on_rotor)
     return total
@@ -105,8 +125,8 @@ def running_power(weather: Weather, curve: SteadyCurve, rotor_std: Floats, facto
 
 def expected_availability(weather: Weather, rule: StormRule) -> Floats:
     """The share of turbines that run in each period: the storm rule under a spread of winds."""
-    speed, std = weather.realised(0.0, 0.0)
-    spread = _OWN_MEAN_SHARE * std
+    speed, std = weather.realised(0.0, 0.0, 0.0)
+    spread = tuning.OWN_MEAN_SHARE * std
     if weather.filling is not None:
         spread = np.hypot(spread, weather.filling.std(speed, np.zeros(1)))
     shares = np.ones(len(speed))

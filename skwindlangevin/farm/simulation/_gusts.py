@@ -1,12 +1,15 @@
 """How the gusts within a period divide: those that all turbines share, and each rotor's own."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ..._core.arrays import Floats
+from ..._core.layout import grid_layout
 from ...wind._ornstein_uhlenbeck import IncrementFit, OUComponents
 from ...wind._paths import PathCoefficients, WindPeriods
+from ...wind._site import INTEGRAL_LENGTH
 from ...wind._statistics import lag_rows
 from ...wind._trend import Trend
 from ...wind._tuning import TYPICAL_SPEED
@@ -24,12 +27,38 @@ class Gusts:
     """A farm's gusts, per unit of the standard deviation that a mast sees around its trend.
 
     ``distances`` are those between turbines, and ``length`` is that of the Kaimal spectrum.
+    A rotor averages the wind over the time in which that travels ``smoothing`` diameters. The
+    slow variation may take the share ``most_slow`` of the variance from the gusts.
     """
 
     rotor_diameter: float
     length: float
     distances: Floats
     coherence_decay: float
+    smoothing: float
+    most_slow: float
+
+    @classmethod
+    def of(
+        cls,
+        positions: Floats,
+        diameter: float,
+        length: float = INTEGRAL_LENGTH,
+        coherence_decay: float = tuning.COHERENCE_DECAY,
+        spacing: float | None = None,
+    ) -> Self:
+        """A lone turbine shares with its mast what it would with a neighbour ``spacing`` away."""
+        if len(positions) == 1:
+            positions = grid_layout(2, spacing or tuning.SPACING * diameter)
+        distances = spectra.pair_distances(positions)
+        return cls(
+            diameter,
+            length,
+            distances,
+            coherence_decay,
+            tuning.ROTOR_SMOOTHING,
+            tuning.MOST_SLOW_SHARE,
+        )
 
     def split(self, speed: Floats, period: float) -> tuple[Floats, Floats]:
         """The common and the own spectrum on a rotor, with a row for each speed."""
@@ -37,7 +66,8 @@ class Gusts:
         point = spectra.kaimal_spectrum(FREQUENCIES, speed, self.length)
         point *= spectra.within_period(FREQUENCIES, period)
         point /= spectra.variance(point)[:, None]
-        rotor = point * spectra.rotor_admittance(FREQUENCIES, speed, self.rotor_diameter)
+        smoothed = spectra.travel_time(self.smoothing, speed, self.rotor_diameter)
+        rotor = point * spectra.low_pass(FREQUENCIES, smoothed)
         shared = spectra.mean_coherence(FREQUENCIES, speed, self.distances, self.coherence_decay)
         return rotor * shared, rotor * (1 - shared)
 
@@ -48,7 +78,7 @@ class Gusts:
 
     def own_filter(self, period: float, step: float) -> OUComponents:
         """The filter of a rotor's own gusts at each filter speed."""
-        shortest = spectra.travel_time(tuning.ROTOR_SMOOTHING, TYPICAL_SPEED, self.rotor_diameter)
+        shortest = spectra.travel_time(self.smoothing, TYPICAL_SPEED, self.rotor_diameter)
         own = self.split(tuning.FILTER_SPEEDS, period)[1]
         return spectra.gust_filter(own, step, min(0.5 * float(shortest), 2.0), period / np.pi)
 
@@ -57,7 +87,7 @@ class Gusts:
         step = period / n_knots
         lags = step * lag_rows(period, step)
         spectrum = self.split(np.array([TYPICAL_SPEED]), period)[0][0]
-        squares = spectra.variance(4 * spectrum * np.sin(np.pi * FREQUENCIES * lags[:, None]) ** 2)
+        squares = spectra.increments(spectrum, lags)
         fit = IncrementFit(step, period, lags, np.ones(len(lags)), period)
         shape = fit.fit(np.log(squares / spectra.variance(spectrum)), 2)
         zeros, ones, never = np.zeros(n_periods), np.ones(n_periods), np.zeros(n_periods, bool)

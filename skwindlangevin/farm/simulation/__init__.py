@@ -1,0 +1,1 @@
+"""The simulated side: a description of the farm, one wind field, and one simulator."""
