@@ -1,4 +1,4 @@
-"""Parameters that many functions share are described once, and written into each docstring."""
+"""Shared parameters and attributes are described once, and written into each docstring."""
 
 import inspect
 import re
@@ -7,7 +7,24 @@ from typing import Any, TypeVar
 
 Documented = TypeVar("Documented", bound=Callable[..., Any])
 
+#: For whatever draws paths.
+DRAWING = """
+n_samples : int, default=1
+    Number of paths. A path does not depend on how many are drawn.
+random_state : int, numpy generator or None, default=None
+    An integer gives the same paths on every call.
+n_jobs : int, default=None
+    Threads, or workers of the active joblib backend. It does not change the paths.
+"""
+#: For an estimator that remembers its input.
+FEATURES = """
+n_features_in_ : int
+    Columns seen in ``fit``.
+feature_names_in_ : ndarray
+    Their names, if they had any.
+"""
 _HEADING = "Parameters\n----------\n"
+_ATTRIBUTES = "Attributes\n----------\n"
 
 
 def with_parameters(*shared: str) -> Callable[[Documented], Documented]:
@@ -24,6 +41,21 @@ def with_parameters(*shared: str) -> Callable[[Documented], Documented]:
             others = [section for section in sections if not section.startswith(_HEADING)]
             parameters = _HEADING + "\n".join(dict.fromkeys(listed))
             thing.__doc__ = "\n\n".join([summary, parameters, *others])
+        return thing
+
+    return complete
+
+
+def with_attributes(*shared: str) -> Callable[[Documented], Documented]:
+    """A decorator that adds these entries to the attributes in a class's docstring."""
+
+    def complete(thing: Documented) -> Documented:
+        sections = _sections(thing)
+        before = [sections[0], *(s for s in sections if s.startswith(_HEADING))]
+        own = [s.removeprefix(_ATTRIBUTES) for s in sections if s.startswith(_ATTRIBUTES)]
+        after = [s for s in sections[1:] if not s.startswith((_HEADING, _ATTRIBUTES))]
+        attributes = _ATTRIBUTES + "\n".join([*own, *map(inspect.cleandoc, shared)])
+        thing.__doc__ = "\n\n".join([*before, attributes, *after])
         return thing
 
     return complete

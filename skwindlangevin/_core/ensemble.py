@@ -14,15 +14,6 @@ from .arrays import Floats
 
 #: Values per tile: the noise and the paths of one tile stay in a core's second-level cache.
 TILE = 1 << 16
-#: For the docstring of whatever draws paths.
-DRAWING = """
-n_samples : int, default=1
-    Number of paths. A path does not depend on how many are drawn.
-random_state : int, numpy generator or None, default=None
-    An integer gives the same paths on every call.
-n_jobs : int, default=None
-    Threads, or workers of the active joblib backend. It does not change the paths.
-"""
 
 
 class PathSource(Protocol):

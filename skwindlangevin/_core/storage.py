@@ -16,6 +16,7 @@ import joblib
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 
 from ..exceptions import DataError, FileError
 from .exchange import load_skops
@@ -77,6 +78,13 @@ def with_pandas(value: Any) -> Any:
 
 class StoredEstimator(BaseEstimator):
     """An estimator that carries its format version and remembers the width of its input."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        # No wind speed is negative, and power only by the consumption of an idle plant.
+        tags.input_tags.positive_only = True
+        return tags
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**super().__getstate__(), "_format_version": FORMAT_VERSION}

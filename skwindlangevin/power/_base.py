@@ -12,8 +12,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Flags, Floats, read_only
-from .._core.docstrings import with_parameters
-from .._core.ensemble import DRAWING, Ensemble
+from .._core.docstrings import DRAWING, with_parameters
+from .._core.ensemble import Ensemble
 from .._core.errors import warn
 from .._core.noise import RandomState, draw_seed
 from .._core.parameters import check_count, check_positive

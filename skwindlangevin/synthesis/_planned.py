@@ -12,13 +12,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.air import STANDARD_DENSITY, air_density, read_air
 from .._core.arrays import Floats
+from .._core.docstrings import FEATURES, with_attributes
 from .._core.errors import collect_warnings, warn
-from .._core.noise import RandomState
 from .._core.parameters import check_positive, check_within
 from .._core.power_curves import as_curve, curve_points, in_kilowatts
 from .._core.quantities import QUANTITIES
 from .._core.record import Record
-from .._core.storage import StoredEstimator, stored_by_public_name, with_pandas, without_pandas
+from .._core.storage import stored_by_public_name, with_pandas, without_pandas
 from .._core.time_axis import TEN_MINUTES
 from ..exceptions import AssumptionWarning, DataWarning, ParameterError
 from ..farm.simulation import _tuning as tuning
@@ -45,14 +45,15 @@ from ..farm.simulation._wind_field import Clock
 from ..power._storm import StormRule
 from ..wind._expansion import FastRows, count_rows
 from ._plans import SamplingPlan
-from ._sampling import sample
+from ._sampling import PathEstimator
 
 #: The parameters that may be pandas objects, which are stored as plain arrays.
 _TABLES = ("power_curve", "layout", "wake_loss")
 
 
 @stored_by_public_name
-class PlannedFarm(RegressorMixin, StoredEstimator):
+@with_attributes(FEATURES)
+class PlannedFarm(RegressorMixin, PathEstimator):
     """Fast power of a farm that is not built yet, from a data sheet and averaged wind.
 
     Each turbine relaxes towards its curve under its own gusts and the common wind, which reaches
@@ -118,10 +119,6 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
         As given, or measured.
     power_curve_ : DataFrame
         By ``wind_speed``: one turbine's ``power`` as on the data sheet, and its ``steady_power``.
-    n_features_in_ : int
-        Columns seen in ``fit``.
-    feature_names_in_ : ndarray
-        Their names, if they had any.
 
     References
     ----------
@@ -188,7 +185,6 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.positive_only = True
         tags.target_tags.required = False
         return tags
 
@@ -278,35 +274,6 @@ class PlannedFarm(RegressorMixin, StoredEstimator):
         power *= self.n_turbines_ * expected_availability(weather, farm.storm)
         means = power.reshape(-1, weather.parts).mean(axis=1)
         return np.where(np.isnan(record["wind_speed"]), np.nan, means)[period]
-
-    def sample(
-        self,
-        X: Any,
-        n_samples: int = 1,
-        *,
-        random_state: RandomState = None,
-        n_jobs: int | None = None,
-    ) -> Floats:
-        """Draw paths of the farm's power. ``skwindlangevin.sample`` adds their time stamps.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            As for ``fit``.
-        n_samples : int, default=1
-            Number of paths. A path does not depend on how many are drawn.
-        random_state : int, numpy generator or None, default=None
-            An integer gives the same paths on every call.
-        n_jobs : int, default=None
-            Threads, or workers of the active joblib backend. It does not change the paths.
-
-        Returns
-        -------
-        ndarray of shape (fast rows, n_samples)
-            In kW, every ``dt_`` seconds.
-        """
-        paths = sample(self, X, n_samples, random_state=random_state, n_jobs=n_jobs)
-        return np.require(paths.to_numpy(), requirements="W")
 
     def _sampling_plan(self, X: Any, seed: int) -> SamplingPlan:
         record, _, weather = self._read(X)

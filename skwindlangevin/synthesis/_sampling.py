@@ -8,13 +8,16 @@ then works in pipelines, in chunks, on threads and on clusters.
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .._core.docstrings import with_parameters
-from .._core.ensemble import DRAWING, Ensemble
+from .._core.arrays import Floats
+from .._core.docstrings import DRAWING, with_parameters
+from .._core.ensemble import Ensemble
 from .._core.noise import RandomState, draw_seed
 from .._core.parameters import check_count
 from .._core.pipelines import is_generator, transform_keeping_stamps
+from .._core.storage import StoredEstimator
 from ..exceptions import ParameterError
 from ..power._base import PowerModel
 from ._other_models import model_steps, other_model_plan
@@ -132,6 +135,34 @@ def sample_chunks(
         check_count("chunk_rows", chunk_rows)
     plan = _plan(model, X, n_samples, random_state)
     return _chunks(plan, n_samples, chunk_rows or _CHUNK_VALUES // n_samples, n_jobs)
+
+
+class PathEstimator(StoredEstimator):
+    """An estimator that draws fast power from averaged rows."""
+
+    @with_parameters(DRAWING)
+    def sample(
+        self,
+        X: Any,
+        n_samples: int = 1,
+        *,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+    ) -> Floats:
+        """Draw paths of fast power; :func:`skwindlangevin.sample` adds their time stamps.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            As for ``predict``.
+
+        Returns
+        -------
+        ndarray of shape (fast rows, n_samples)
+            Power in the unit of ``predict``, from the start of each period; NaN in gaps.
+        """
+        paths = sample(self, X, n_samples, random_state=random_state, n_jobs=n_jobs)
+        return np.require(paths.to_numpy(), requirements="W")
 
 
 def _plan(model: Any, X: Any, n_samples: int, random_state: RandomState) -> SamplingPlan:

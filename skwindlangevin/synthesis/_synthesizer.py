@@ -11,14 +11,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
-from .._core.docstrings import with_parameters
-from .._core.ensemble import DRAWING
+from .._core.docstrings import FEATURES, with_attributes, with_parameters
 from .._core.errors import collect_warnings, warn
-from .._core.noise import RandomState
 from .._core.pipelines import is_generator, steps_of
 from .._core.quantities import TURBULENCE_COLUMNS, WIND_COLUMNS
 from .._core.record import Record, as_table, read_record
-from .._core.storage import StoredEstimator, stored_by_public_name
+from .._core.storage import stored_by_public_name
 from .._core.time_axis import COARSE_STEP
 from .._core.training import align_power, r2_of_known, with_stamps_of
 from ..exceptions import DataError, ParameterError
@@ -29,19 +27,20 @@ from ..wind import OUWindGenerator
 from ..wind import _tuning as tuning
 from ._other_models import predict_rows
 from ._plans import wind_expansion
-from ._sampling import sample
+from ._sampling import PathEstimator
 
 #: Fast rows that are held at a time, and earlier ones that settle the model's state before them.
 _BLOCK_ROWS, _LEAD_ROWS = 1 << 21, 1 << 16
 
 
 @stored_by_public_name
-class PowerSynthesizer(RegressorMixin, StoredEstimator):
+@with_attributes(FEATURES)
+class PowerSynthesizer(RegressorMixin, PathEstimator):
     """A wind generator and a power model that predict one value for each input row.
 
-    It draws the same paths as a pipeline of the two. But where that pipeline's ``predict`` gives
-    600 values for a ten-minute row, this gives their mean, so ``cross_val_predict`` and all of
-    scikit-learn's scorers work.
+    It draws the same paths as a pipeline of the two, each under its own wind. But where that
+    pipeline's ``predict`` gives 600 values for a ten-minute row, this gives their mean, so
+    ``cross_val_predict`` and all of scikit-learn's scorers work.
 
     Parameters
     ----------
@@ -55,10 +54,6 @@ class PowerSynthesizer(RegressorMixin, StoredEstimator):
     ----------
     generator_, model_ : estimator
         The fitted parts.
-    n_features_in_ : int
-        Columns seen in ``fit``.
-    feature_names_in_ : ndarray
-        Their names, if they had any.
 
     References
     ----------
@@ -83,8 +78,6 @@ class PowerSynthesizer(RegressorMixin, StoredEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.input_tags.positive_only = True
         tags.regressor_tags.poor_score = True
         return tags
 
@@ -163,26 +156,6 @@ class PowerSynthesizer(RegressorMixin, StoredEstimator):
         for warning in {type(warning): warning for warning in collected}.values():
             warn(warning)
         return share * np.mean(means, axis=0)
-
-    @with_parameters(ROWS, DRAWING)
-    def sample(
-        self,
-        X: Any,
-        n_samples: int = 1,
-        *,
-        random_state: RandomState = None,
-        n_jobs: int | None = None,
-    ) -> Floats:
-        """Draw fast power paths; :func:`skwindlangevin.sample` gives them with their time stamps.
-
-        Under averaged rows each path has its own wind.
-
-        Returns
-        -------
-        ndarray of shape (fast rows, n_samples)
-            Power; NaN where the wind speed is missing.
-        """
-        return np.array(sample(self, X, n_samples, random_state=random_state, n_jobs=n_jobs))
 
     @with_parameters(ROWS)
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:

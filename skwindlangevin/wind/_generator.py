@@ -9,12 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn import get_config
 from sklearn.base import TransformerMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
-from .._core.docstrings import with_parameters
-from .._core.ensemble import DRAWING, Ensemble
+from .._core.docstrings import DRAWING, FEATURES, with_attributes, with_parameters
+from .._core.ensemble import Ensemble
 from .._core.errors import warn
 from .._core.noise import RandomState, draw_seed
 from .._core.parameters import check_choice, check_count, check_positive
@@ -47,6 +46,7 @@ X : DataFrame or array
 
 
 @stored_by_public_name
+@with_attributes(FEATURES)
 class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Turn ten-minute or hourly wind into fast wind.
 
@@ -87,10 +87,6 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
     turbulence_ : DataFrame
         By ``wind_speed``: the ``wind_speed_std`` and ``turbulence_intensity`` that stand in for
         missing ones, and the ``count`` of periods behind them (zero if they were assumed).
-    n_features_in_ : int
-        Columns seen in ``fit``.
-    feature_names_in_ : ndarray
-        Their names, if they had any.
 
     References
     ----------
@@ -132,12 +128,6 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
         self.turbulence_intensity = turbulence_intensity
         self.dt = dt
         self.random_state = random_state
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.input_tags.positive_only = True
-        return tags
 
     @with_parameters(_WIND)
     def fit(self, X: Any, y: Any = None) -> Self:

@@ -5,16 +5,15 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ..._core import words
 from ..._core.arrays import Floats
+from ..._core.docstrings import FEATURES, with_attributes
 from ..._core.errors import collect_warnings, warn
-from ..._core.noise import RandomState
 from ..._core.parameters import check_count, check_positive, check_within
 from ..._core.record import Record
-from ..._core.storage import StoredEstimator, stored_by_public_name
+from ..._core.storage import stored_by_public_name
 from ..._core.time_axis import STEP_TOLERANCE, TEN_MINUTES, same_step
 from ..._core.training import check_rated_power
 from ...exceptions import AssumptionWarning, DataError, DataWarning, ExtrapolationWarning
@@ -22,7 +21,7 @@ from ...wind._expansion import FastRows, count_rows
 from ...wind._site import INTENSITY
 from ...wind._turbulence import FluctuationModel, TurbulenceCurve
 from .._plans import SamplingPlan, check_size
-from .._sampling import sample
+from .._sampling import PathEstimator
 from . import _tuning as tuning
 from ._assumed import AssumedWind
 from ._fitting import cut_into_periods, learn_dynamics
@@ -33,7 +32,8 @@ from ._strength import Dynamics, Ripple, Strength
 
 
 @stored_by_public_name
-class PowerDownscaler(StoredEstimator):
+@with_attributes(FEATURES)
+class PowerDownscaler(PathEstimator):
     """Draw the seconds behind a record of averaged power.
 
     Each path keeps every period's mean exactly, and its standard deviation and extremes where they
@@ -69,10 +69,6 @@ class PowerDownscaler(StoredEstimator):
     dynamics_ : {"learned", "scaled", "assumed"}
         Whether the fluctuations come from high-frequency power, are scaled by logged standard
         deviations, or follow from the number of turbines and the means alone.
-    n_features_in_ : int
-        Columns seen in ``fit``.
-    feature_names_in_ : ndarray
-        Their names, if they had any.
 
     See Also
     --------
@@ -111,13 +107,6 @@ class PowerDownscaler(StoredEstimator):
         self.rated_power = rated_power
         self.turbulence_intensity = turbulence_intensity
         self.dt = dt
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        # Power is negative only by the consumption of an idle plant.
-        tags.input_tags.positive_only = True
-        return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_plant")
@@ -189,7 +178,9 @@ class PowerDownscaler(StoredEstimator):
         Parameters
         ----------
         X : DataFrame, Series or array
-            As for ``sample``.
+            Mean ``power`` of the periods that begin at the time stamps and, optionally,
+            ``power_std``, ``power_min`` and ``power_max``. Rows that are ``dt_`` apart already
+            give their own power, here and in every path of ``sample``.
 
         Returns
         -------
@@ -203,37 +194,6 @@ class PowerDownscaler(StoredEstimator):
             shared = self._downscaling(record)
         check_size(record.axis.n_rows * shared.n_rows, 1, "Split the record.")
         return shared.smooth_power()
-
-    def sample(
-        self,
-        X: Any,
-        n_samples: int = 1,
-        *,
-        random_state: RandomState = None,
-        n_jobs: int | None = None,
-    ) -> Floats:
-        """Draw paths of high-frequency power.
-
-        Parameters
-        ----------
-        X : DataFrame, Series or array
-            Mean ``power`` of the periods that begin at the time stamps and, optionally,
-            ``power_std``, ``power_min`` and ``power_max``. Rows that are ``dt_`` apart already
-            give their own power in every path.
-        n_samples : int, default=1
-            Number of paths. A path does not depend on how many are drawn.
-        random_state : int, numpy generator or None, default=None
-            An integer gives the same paths on every call.
-        n_jobs : int, default=None
-            Threads, or workers of the active joblib backend. It does not change the paths.
-
-        Returns
-        -------
-        ndarray of shape (high-frequency rows, n_samples)
-            Power every ``dt_`` seconds from the start of each period; NaN where its mean is.
-        """
-        paths = sample(self, X, n_samples, random_state=random_state, n_jobs=n_jobs)
-        return np.require(paths.to_numpy(), requirements="W")
 
     def _sampling_plan(self, X: Any, seed: int) -> SamplingPlan:
         record = self._read(X)
