@@ -193,6 +193,8 @@ MOST_ROUNDS = 6
 CERTAIN = 0.005
 #: Standard errors by which the time before a loss must be better for its start to be believed.
 CLEAR_START = 2.0
+#: In dating a loss, no block counts for more than this multiple of its depth.
+MOST_DEPTH = 5.0
 #: A culprit is known once this share of its energy is set aside. It waits for the next round if a
 #: likelier one nearby covers the second share of its time.
 SET_ASIDE, NEARBY_CULPRIT = 0.8, 0.1

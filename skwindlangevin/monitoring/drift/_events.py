@@ -66,8 +66,9 @@ class OpenEvent:
         self.only_dips &= window.only_dips
         if window.turbines is not None:
             self.turbines = self.turbines + window.turbines
-            rest = lost - shortfalls(window.turbines).sum()
-            self.shared += rest * (rest > tuning.SHARED_Z * window.standard_error * due)
+            least = tuning.SHARED_Z * window.standard_error * due
+            if (rest := lost - shortfalls(window.turbines).sum()) > least:
+                self.shared += rest
         if window is not self.head[-1]:
             for passed in self.tail:
                 counts = passed.kind is not None or not self.only_dips
@@ -89,8 +90,9 @@ class OpenEvent:
         return [window for window in self.tail if window.kind is None]
 
     def is_over(self, longest: int) -> bool:
-        judged = [window for window in self.quiet if window.status == NORMAL]
-        if len(self.quiet) > longest or (self.kind == INTERMITTENT and len(judged) > 1):
+        quiet = self.quiet
+        judged = [window for window in quiet if window.status == NORMAL]
+        if len(quiet) > longest or (self.kind == INTERMITTENT and len(judged) > 1):
             return True
         return self._is_disproved_by(judged)
 

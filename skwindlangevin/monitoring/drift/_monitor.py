@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import storage
-from ..._core.arrays import Integers
+from ..._core.arrays import Flags, Integers
 from ..._core.record import as_table, time_stamps
 from ..._core.time_axis import NANOSECONDS, STEP_TOLERANCE, stamped_axis, stamps_at, ticks_of
 from ...exceptions import DataError
@@ -115,7 +115,7 @@ class Monitor:
             )
         last = int(ticks.max())
         # A window closes with its last row, once the step is known and every turbine has reported.
-        whole = len(stamps) > 1 and self._has_all_turbines(rows[ticks == last])
+        whole = len(stamps) > 1 and self._has_all_turbines(rows, ticks == last)
         reach = last + whole * round(step * (1 + STEP_TOLERANCE) * NANOSECONDS)
         border = min(reach, last + length) // length * length
         done = ticks < border
@@ -169,11 +169,11 @@ class Monitor:
         self._merger.add(watched.windows(), watched.account)
         return table
 
-    def _has_all_turbines(self, rows: pd.DataFrame) -> bool:
+    def _has_all_turbines(self, rows: pd.DataFrame, latest: Flags) -> bool:
         fleet = self._fitted["fleet"]
         if fleet is None or not is_per_turbine(rows):
             return True
-        names = encode_labels(rows["turbine"].astype(object))[1]
+        names = encode_labels(rows["turbine"].to_numpy(object)[latest])[1]
         return set(fleet["names"]) <= set(map(str, names))
 
     def _like(self) -> pd.DatetimeIndex:

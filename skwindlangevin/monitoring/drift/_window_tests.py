@@ -169,9 +169,9 @@ def split_windows(
     losses = np.nan_to_num((tests.expected - grid.power) * grid.seconds)
     weight = np.where(tests.judged, np.maximum(tests.expected, 0) / tests.variance, 0.0)
     for i, status in enumerate(tests.status.tolist()):
-        low, dipped = tests.p_values[i] < rate
         loss, kind, only_dips = losses[i], None, False
         if status == ALARM:
+            low, dipped = tests.p_values[i] < rate
             steady = low and (not dipped or _is_steady(loss, expected[i], weight[i], grid.layout))
             kind = SUSTAINED if steady else INTERMITTENT
         if tests.dips and kind == INTERMITTENT:

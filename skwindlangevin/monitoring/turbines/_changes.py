@@ -197,7 +197,9 @@ class Evidence:
         for _ in range(3):
             depth = loss[first:stop].sum() / energy[first:stop].sum()
             # The log-likelihood ratio of this deficit against none, but for a constant factor.
-            begin, end = best_stretch(loss - depth / 2 * energy)
+            # It is clipped, so that a short and deep loss cannot pass for a part of this one.
+            most = tuning.MOST_DEPTH * depth * energy
+            begin, end = best_stretch(np.clip(loss - depth / 2 * energy, -most, most))
             if end <= core[0] or begin > core[1] or end == begin:
                 break
             first, stop = begin, end
