@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 from sklearn.pipeline import make_pipeline
 
 import skwindlangevin as sw
-from skwindlangevin.wind._site import normal_turbulence
+from skwindlangevin.wind._turbulence import normal_turbulence
 
 PAPER = {"seamless": False, "n_relaxation_times": 1}
 N_PATHS = 4

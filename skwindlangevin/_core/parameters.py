@@ -1,9 +1,13 @@
-"""Checks of scalar arguments, with messages that say what would be right."""
+"""Checks of arguments, with messages that say what would be right."""
 
 import math
 from collections.abc import Collection
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any, TypeGuard
+
+import numpy as np
+import pandas as pd
 
 from ..exceptions import ParameterError
 
@@ -11,6 +15,11 @@ from ..exceptions import ParameterError
 def is_number(value: Any) -> TypeGuard[float]:
     """Whether this is a real number, and not a boolean."""
     return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def must_be(name: str, what: str, value: Any, remedy: str = "") -> ParameterError:
+    """The error for a parameter whose ``value`` is not ``what`` it must be."""
+    return ParameterError(f"<parameter> must be {what}, not {value!r}.", remedy, parameter=name)
 
 
 def check_positive(name: str, value: Any, *, optional: bool = False) -> None:
@@ -60,3 +69,32 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
         raise ParameterError(
             f"<parameter> must be {' or '.join(map(repr, choices))}, not {value!r}.", parameter=name
         )
+
+
+def as_seconds(name: str, value: Any, *, least: float | None = None) -> float:
+    """The parameter ``name`` in seconds: above zero, or at ``least`` that many.
+
+    A bare number is seconds, in quotes too, where pandas would read nanoseconds.
+    """
+    seconds = math.nan
+    with suppress(TypeError, ValueError, OverflowError):
+        if _is_bare_number(value):
+            seconds = float(value)
+        elif not isinstance(value, bool):
+            seconds = pd.Timedelta(value) / pd.Timedelta(seconds=1)
+    if not (seconds > 0 if least is None else seconds >= least) or seconds == math.inf:
+        bound = "above zero" if least is None else f"of {least:g} s or more"
+        raise ParameterError(
+            f"<parameter> must be a length of time {bound}, not {value!r}.",
+            "Give a number of seconds, or a duration such as '10min' or '1h'.",
+            parameter=name,
+        )
+    return float(seconds)
+
+
+def _is_bare_number(value: Any) -> bool:
+    if isinstance(value, str):
+        with suppress(ValueError):
+            return math.isfinite(float(value))
+    # numpy's timedeltas count as numbers.
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)

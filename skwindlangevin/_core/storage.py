@@ -7,25 +7,35 @@ class stores needs a new ``FORMAT_VERSION`` and a migration like ``_from_format_
 """
 
 import inspect
+from collections.abc import Mapping
 from datetime import timedelta
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import joblib
 import numpy as np
 import pandas as pd
+from sklearn import metrics, model_selection
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
 from ..exceptions import DataError, FileError
-from .exchange import load_skops
 from .pipelines import steps_of
 from .record import Record
+from .words import listed
 
 FORMAT_VERSION = 3
 
 Stored = TypeVar("Stored")
+
+#: What a search or a parameter holds beside estimators, scorers and splitters. A ``partial`` only
+#: binds arguments to a function, which must be trusted itself.
+_PLAIN = ("datetime.timedelta", "functools.partial", "numpy.dtype")
+_SCORER_CLASSES = ("_Scorer", "_PassthroughScorer", "_MultimetricScorer")
+#: Older versions of scikit-learn keep these on a scorer.
+_REQUEST_CLASSES = ("MetadataRequest", "MethodMetadataRequest")
 
 
 class NewerFormatError(FileError):
@@ -157,7 +167,7 @@ def load_model(path: str | PathLike[str]) -> Any:
         If the file is truncated, holds no model of this package, or is of a newer format, or if a
         skops file holds other types.
     """
-    load = load_skops if Path(path).suffix.lower() == ".skops" else joblib.load
+    load = _load_skops if Path(path).suffix.lower() == ".skops" else joblib.load
     with Path(path).open("rb") as file:
         try:
             model = load(file)
@@ -180,3 +190,53 @@ def load_model(path: str | PathLike[str]) -> Any:
             "Make one with 'skwindlangevin fit' or joblib.dump.",
         )
     return model
+
+
+def to_plain(part: Any, keys: Mapping[str, str]) -> dict[str, Any]:
+    """The fields of a dataclass or named tuple; ``keys`` has those stored under another name."""
+    return {keys.get(name, name): getattr(part, name) for name in type(part).__match_args__}
+
+
+def from_plain(kind: type[Stored], stored: Mapping[str, Any], keys: Mapping[str, str]) -> Stored:
+    """The inverse of ``to_plain``. It copies arrays: for read-only ones kernels compile again."""
+    values = (stored[keys.get(name, name)] for name in kind.__match_args__)  # type: ignore[attr-defined]
+    return kind(*(np.array(one) if isinstance(one, np.ndarray) else one for one in values))
+
+
+def _load_skops(file: IO[bytes]) -> Any:
+    """The object in a skops file, if all its types are trusted."""
+    try:
+        skops = import_module("skops.io")
+    except ImportError:
+        raise FileError("Opening it needs skops.", "Run 'pip install skops'.") from None
+    data = file.read()
+    named = skops.get_untrusted_types(data=data)
+    if any(name.startswith("pandas.") and name.endswith(".Timedelta") for name in named):
+        raise FileError(
+            "It holds a pandas Timedelta, as in the grid of a search, which skops cannot rebuild.",
+            "Write durations in a grid as text, such as '1h', and store the search again.",
+        )
+    if others := sorted(set(named) - _trusted_types()):
+        raise FileError(
+            f"It holds types that are not trusted by default: {listed(others)}.",
+            "If you trust them, open it with skops.io.load and its argument trusted.",
+        )
+    return skops.loads(data, trusted=named)
+
+
+def _trusted_types() -> set[str]:
+    """Estimators, scorers and splitters. Functions that read or write files are not among them."""
+    package, statistics = map(import_module, ("skwindlangevin", "skwindlangevin.statistics"))
+    ours = [f"skwindlangevin.{name}" for name in package.__all__ if name[0].isupper()]
+    ours += [f"{statistics.__name__}.{n}" for n in statistics.__all__ if n.endswith("_scorer")]
+    members = [*vars(model_selection).values()]
+    theirs = [one for one in members if isinstance(one, type) and hasattr(one, "get_n_splits")]
+    endings = ("_score", "_error", "_loss", "_deviance")
+    theirs += [one for name, one in vars(metrics).items() if name.endswith(endings)]
+    return {
+        *_PLAIN,
+        *ours,
+        *(f"{one.__module__}.{one.__name__}" for one in theirs),
+        *(f"sklearn.metrics._scorer.{name}" for name in _SCORER_CLASSES),
+        *(f"sklearn.utils._metadata_requests.{name}" for name in _REQUEST_CLASSES),
+    }

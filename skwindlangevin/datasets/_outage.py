@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Floats, Integers
-from .._core.durations import as_seconds
 from .._core.errors import warn
 from .._core.noise import RandomState, draw_seed
-from .._core.parameters import check_choice, check_count
+from .._core.parameters import as_seconds, check_choice, check_count
 from .._core.record import as_floats, as_table, time_stamps
 from .._core.time_axis import stamped_axis
 from ..exceptions import DataError, DataWarning, ParameterError

@@ -14,8 +14,7 @@ from .._core.storage import stored_by_subpackage
 from .._core.time_axis import STEP_TOLERANCE
 from .._kernels.increments import N_BINS
 from . import _tuning
-from ._blocks import read_power
-from ._limit import Limit, read_limit
+from ._blocks import Limit, read_limit, read_power
 
 
 @stored_by_subpackage

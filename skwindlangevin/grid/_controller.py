@@ -13,9 +13,8 @@ from .._core.paths import NO_TICK
 from .._kernels.ramp_control import CLOCK_END, Rule, run_storage
 from ..exceptions import ParameterError
 from . import _tuning
-from ._blocks import read_power
+from ._blocks import Limit, read_limit, read_power
 from ._compliance import Ramps
-from ._limit import Limit, read_limit
 
 COLUMNS = ("generated", "delivered", "storage_power", "charge", "curtailed")
 

@@ -9,10 +9,9 @@ import pandas as pd
 
 from .._core import words
 from .._core.arrays import Floats, Integers
-from .._core.durations import as_seconds
 from .._core.errors import warn
 from .._core.histograms import histogram_of
-from .._core.parameters import check_share
+from .._core.parameters import as_seconds, check_share
 from .._core.paths import NO_TICK, Block
 from .._core.periods import group_starts
 from .._core.storage import stored_by_subpackage
@@ -20,9 +19,8 @@ from .._core.time_axis import period_numbers
 from .._kernels.increments import N_BINS
 from ..exceptions import DataError, DataWarning
 from . import _tuning
-from ._blocks import read_power
+from ._blocks import read_power, rows_in
 from ._compliance import exceedance_table
-from ._limit import rows_in
 
 
 @stored_by_subpackage

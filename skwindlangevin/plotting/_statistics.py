@@ -25,7 +25,7 @@ from ..statistics import (
     structure_functions,
 )
 from ..statistics._alignment import MEASURED
-from ..statistics._lags import octave_lags, ramp_lags
+from ..statistics._parameters import octave_lags, ramp_lags
 from ..statistics._scaling import scaling_lags
 from . import _tuning
 from ._signals import SignalDisplay

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Flags, Floats
-from .._core.durations import as_seconds
-from .._core.parameters import check_positive
+from .._core.parameters import as_seconds, check_positive
 from .._kernels import storm as kernel
 from ..exceptions import ParameterError
 

@@ -4,13 +4,24 @@
 monitoring of wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
 """
 
-from ._comparison import compare_models
+from ._comparison import compare_models, crps_scorer, increment_scorer, log_likelihood_scorer
 from ._diagnostics import diagnose
-from ._distributions import energy_deviation, increment_density, power_distribution, ramp_table
-from ._scaling import flatness, kolmogorov_exponents, scaling_exponents, structure_functions
-from ._scorers import crps_scorer, increment_scorer, log_likelihood_scorer
-from ._spectral import autocorrelation, spectrum
-from ._streaming import EnsembleSummary, summarize_ensemble
+from ._distributions import (
+    EnsembleSummary,
+    energy_deviation,
+    increment_density,
+    power_distribution,
+    ramp_table,
+    summarize_ensemble,
+)
+from ._scaling import (
+    autocorrelation,
+    flatness,
+    kolmogorov_exponents,
+    scaling_exponents,
+    spectrum,
+    structure_functions,
+)
 
 __all__ = [
     "EnsembleSummary",

@@ -1,20 +1,23 @@
 """The distributions of power and of its increments P(t + τ) − P(t), ramps, and energy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Floats
+from .._core.arrays import Floats, read_only
+from .._core.histograms import count_of, quantiles_of
 from .._core.parameters import check_count
-from .._core.paths import as_pandas, path_columns, read_signal
-from ..exceptions import ParameterError
+from .._core.paths import NO_TICK, as_pandas, path_columns, read_blocks, read_signal
+from .._core.storage import stored_by_subpackage
+from .._kernels.increments import N_BINS, count_increments
+from ..exceptions import DataError, ParameterError
 from . import _tuning
 from ._alignment import on_rows_of, read_measured
-from ._lags import Lags, ramp_lags
-from ._parameters import with_shared_parameters
+from ._parameters import Lags, given_lags, held_lags, paper_rows, ramp_lags, with_shared_parameters
 
 
 def power_distribution(power: Any, *, bins: int | ArrayLike = 50) -> pd.Series:
@@ -174,7 +177,7 @@ def ramp_table(
     >>> ramp_table(sawtooth, lags=[1], probabilities=[0.1]).loc[1, 0.1].to_dict()
     {'up': 1.0, 'down': -3.0, 'count': 399.0}
     """
-    shares = check_probabilities(probabilities)
+    shares = _check_probabilities(probabilities)
     signal = read_signal(power, dt)
     chosen = ramp_lags(signal, lags)
     quantiles, counts = [], []
@@ -182,10 +185,10 @@ def ramp_table(
         increments = signal.increments(rows)
         quantiles.append(np.quantile(increments, [1 - shares, shares], overwrite_input=True))
         counts.append(len(increments))
-    return label_ramps(chosen, shares, quantiles, counts)
+    return _label_ramps(chosen, shares, quantiles, counts)
 
 
-def check_probabilities(probabilities: Any) -> Floats:
+def _check_probabilities(probabilities: Any) -> Floats:
     """Refuse what cannot be the probability of a tail."""
     shares = np.atleast_1d(np.array(probabilities, dtype=float))
     if shares.ndim != 1 or shares.size == 0 or not np.all((shares > 0) & (shares <= 0.5)):
@@ -198,7 +201,7 @@ def check_probabilities(probabilities: Any) -> Floats:
     return shares
 
 
-def label_ramps(
+def _label_ramps(
     lags: Lags, shares: Floats, quantiles: Sequence[Floats], counts: Sequence[int]
 ) -> pd.DataFrame:
     """The ramp table, from each lag's quantiles ``[up or down, probability]``."""
@@ -207,3 +210,85 @@ def label_ramps(
     ramps[:, np.outer(counts, shares).ravel() < 1 - 1e-9] = np.nan
     columns = {"up": ramps[0], "down": ramps[1], "count": np.repeat(counts, len(shares))}
     return pd.DataFrame(columns, index=index)
+
+
+@with_shared_parameters
+def summarize_ensemble(
+    chunks: Iterable[Any],
+    lags: Any = None,
+    *,
+    probabilities: ArrayLike = _tuning.PROBABILITIES,
+    dt: float | None = None,
+) -> "EnsembleSummary":
+    """Ramp table and energy of paths that arrive in chunks, in one pass and constant memory.
+
+    Increments across the borders of chunks count, and those across gaps do not. They are kept in
+    histograms, so each ramp is within 0.4 % of the one from :func:`ramp_table`. Only the rows of
+    the longest lag are kept.
+
+    Parameters
+    ----------
+    chunks : iterable of DataFrames, Series or arrays
+        Consecutive rows of the same paths, as from :func:`skwindlangevin.sample_chunks`.
+
+    Returns
+    -------
+    EnsembleSummary
+        With the attributes ``ramps``, ``energy`` and ``hours``.
+
+    References
+    ----------
+    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D, increments and energy.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skwindlangevin.statistics import summarize_ensemble
+    >>> half_hours = (np.full((1800, 2), [500.0, 700.0]) for _ in range(4))
+    >>> summarize_ensemble(half_hours).energy.tolist()
+    [1000.0, 1400.0]
+    """
+    shares = _check_probabilities(probabilities)
+    source = read_blocks(chunks, dt)
+    step, n_paths = source.step, len(source.columns)
+    chosen = Lags.from_rows(paper_rows(step), step) if lags is None else given_lags(lags, step)
+    histograms = np.zeros((len(chosen.rows), N_BINS), dtype=np.int64)
+    history, longest = np.zeros((max(chosen.rows) + 1, n_paths)), 0
+    totals, (ages, known) = np.zeros(n_paths), np.zeros((2, n_paths), dtype=np.int64)
+    for first, values, ticks in source.blocks:
+        sums = np.zeros(n_paths)  # Summed block by block, a long record keeps its last digits.
+        run = count_increments(
+            read_only(values.T), ticks == NO_TICK, np.array(chosen.rows), first, history, ages,
+            histograms, sums, known,
+        )  # fmt: skip
+        totals, longest = totals + sums, max(longest, run)
+    if not known.any():
+        raise DataError("The chunks hold nothing but gaps.", "Check the wind that they came from.")
+    chosen = held_lags(None if lags is None else chosen.index, step, longest, list(chosen.rows))
+    histograms = histograms[: len(chosen.rows)]
+    quantiles = [quantiles_of(counts, np.array([1 - shares, shares])) for counts in histograms]
+    return EnsembleSummary(
+        ramps=_label_ramps(chosen, shares, quantiles, [count_of(counts) for counts in histograms]),
+        energy=pd.Series(totals * step / 3600, index=source.columns, name="energy"),
+        hours=pd.Series(known * step / 3600, index=source.columns, name="hours"),
+    )
+
+
+@stored_by_subpackage
+@dataclass(frozen=True, eq=False)
+class EnsembleSummary:
+    """What :func:`summarize_ensemble` returns.
+
+    Attributes
+    ----------
+    ramps : DataFrame
+        The table of :func:`ramp_table`, over all paths.
+    energy : Series
+        Each path's energy, in power units times hours.
+    hours : Series
+        The time that each path's energy covers; gaps add none.
+    """
+
+    ramps: pd.DataFrame
+    energy: pd.Series
+    hours: pd.Series

@@ -1,6 +1,17 @@
-"""The parameters that several statistics have. A docstring describes only those that differ."""
+"""The parameters that several statistics have: their description, and lags and windows in rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from .._core.docstrings import with_parameters
+from .._core.parameters import as_seconds
+from .._core.paths import Signal
+from .._core.time_axis import COARSE_STEP, STEP_TOLERANCE
+from ..exceptions import DataError, ParameterError
+from . import _tuning
 
 with_shared_parameters = with_parameters("""
     power : Series, array or DataFrame of paths
@@ -28,3 +39,99 @@ with_shared_parameters = with_parameters("""
     dt : float, default=None
         Seconds between rows without time stamps; 1 by default.
 """)
+
+
+@dataclass(frozen=True)
+class Lags:
+    """The same lags in rows, and as an index in seconds."""
+
+    rows: tuple[int, ...]
+    index: pd.Index
+
+    @classmethod
+    def from_rows(cls, rows: Any, step: float) -> "Lags":
+        """Label whole numbers of rows."""
+        seconds = np.round(np.asarray(rows) * step, 9)
+        return cls(tuple(map(int, rows)), pd.Index(seconds, dtype=float, name="lag"))
+
+
+def given_lags(lags: Any, step: float, *, shortest: int = 1) -> Lags:
+    """Convert a user's lags to rows; refuse those that fall between two rows."""
+    listed = list(lags) if np.iterable(lags) and not isinstance(lags, str) else [lags]
+    seconds = list(dict.fromkeys(as_seconds("lags", lag, least=0) for lag in listed))
+    if not seconds:
+        raise ParameterError(
+            "<parameter> is empty.", "Give at least one, or None for the default.", parameter="lags"
+        )
+    rows = [round(lag / step) for lag in seconds]
+    for lag, count in zip(seconds, rows, strict=True):
+        if abs(lag / step - count) > STEP_TOLERANCE or count < shortest:
+            below = max(1, int(lag / step))
+            raise ParameterError(
+                f"The lag of {lag:g} s is no {'positive ' * (lag < step)}multiple of the "
+                f"step of {step:g} s.",
+                f"Use {below * step:g} or {(below + 1) * step:g} s.",
+                parameter="lags",
+            )
+    return Lags(tuple(rows), pd.Index(seconds, dtype=float, name="lag"))
+
+
+def paper_rows(step: float) -> list[int]:
+    """The rows nearest to the paper's 1, 10, 60 and 600 s; a few steps for averaged data."""
+    if step >= COARSE_STEP:
+        return list(_tuning.COARSE_LAGS)
+    return sorted({max(1, round(lag / step)) for lag in _tuning.RAMP_LAGS})
+
+
+def ramp_lags(signal: Signal, lags: Any) -> Lags:
+    """The given lags, or as many of the paper's four as the record holds."""
+    return held_lags(lags, signal.step, signal.longest_run, paper_rows(signal.step))
+
+
+def octave_lags(signal: Signal, lags: Any, fewest: int = _tuning.FEWEST_INCREMENTS) -> Lags:
+    """The given lags, or 1, 2, 4, ... steps for as long as ``fewest`` disjoint increments fit."""
+    rows = [1]
+    while lags is None and signal.count_disjoint(2 * rows[-1]) >= fewest:
+        rows.append(2 * rows[-1])
+    return held_lags(lags, signal.step, signal.longest_run, rows)
+
+
+def window_rows(signal: Signal, window: Any) -> int:
+    """The whole number of rows nearest to a window, which must fit between two gaps."""
+    seconds = as_seconds("window", window, least=0)
+    rows = round(seconds / signal.step)
+    if rows < _tuning.SHORTEST_WINDOW:
+        raise ParameterError(
+            f"The window of {seconds:g} s holds fewer than {_tuning.SHORTEST_WINDOW} rows of "
+            f"{signal.step:g} s.",
+            "Use a longer <parameter>.",
+            parameter="window",
+        )
+    if rows > signal.longest_run:
+        raise DataError(
+            f"The record is shorter than the window of {seconds:g} s: its longest gap-free "
+            f"run lasts {signal.longest_run * signal.step:g} s.",
+            "Pass a shorter <parameter>.",
+            parameter="window",
+        )
+    return rows
+
+
+def held_lags(given: Any, step: float, longest_run: int, defaults: list[int]) -> Lags:
+    """The given lags, of which each must have an increment, or the default rows that have one."""
+    held = [rows for rows in defaults if rows < longest_run]
+    lags = Lags.from_rows(held, step) if given is None else given_lags(given, step)
+    if longest_run < 2:
+        raise DataError(
+            "The record holds nothing but gaps between its values: no two consecutive rows "
+            "are known, so there is no increment.",
+            "Use a longer record, or resample it to a longer step.",
+        )
+    if max(lags.rows) >= longest_run:
+        raise DataError(
+            f"The record is shorter than the lag of {lags.index.max():g} s: its longest "
+            f"gap-free run spans {(longest_run - 1) * step:g} s.",
+            "Pass shorter <parameter>.",
+            parameter="lags",
+        )
+    return lags

@@ -13,8 +13,7 @@ from .._core.quantities import TURBULENCE_COLUMNS
 from .._core.record import Record, read_record, with_step_of_one_row
 from .._core.time_axis import same_step
 from ..exceptions import AssumptionWarning, DataError
-from ._paths import PathCoefficients, WindPaths, WindPeriods
-from ._trend import fit_trend
+from ._paths import PathCoefficients, WindPaths, WindPeriods, fit_trend
 from ._turbulence import TurbulenceCurve, usual_std
 
 #: Rows that one record may become (over 60 years at 1 Hz), and one period (a day at 10 Hz).

@@ -19,12 +19,9 @@ from .._kernels.wind import HOLD
 from ..exceptions import AssumptionWarning, DataError, DataWarning, ExtrapolationWarning
 from . import _tuning as tuning
 from ._expansion import given_std, period_restarts
-from ._ornstein_uhlenbeck import IncrementFit
-from ._paths import PathCoefficients, WindPaths, WindPeriods
-from ._site import INTEGRAL_LENGTH, INTENSITY
+from ._paths import PathCoefficients, WindPaths, WindPeriods, fit_trend
 from ._statistics import PeriodMoments, PeriodRuns, find_runs, lag_rows, measure
-from ._trend import fit_trend
-from ._turbulence import FluctuationModel, TurbulenceCurve, nearest
+from ._turbulence import FluctuationModel, IncrementFit, TurbulenceCurve, nearest
 
 
 def fit_wind(
@@ -73,14 +70,14 @@ def _assumed(
     if time is None:
         model = FluctuationModel.assume(curve.period)
         assumptions.append(
-            f"a wind time scale of {INTEGRAL_LENGTH:.0f} m over the mean speed "
+            f"a wind time scale of {tuning.INTEGRAL_LENGTH:.0f} m over the mean speed "
             f"({np.exp(model.shape[0]):.0f} s at 8 m/s, after IEC 61400-1)"
         )
     else:
         model = FluctuationModel.fixed(curve.period, np.log([time]))
     guessed, smoother = intensity is None and not curve.count.any(), ""
     if guessed:
-        assumptions.append(f"a turbulence intensity of {INTENSITY:g} where none is given")
+        assumptions.append(f"a turbulence intensity of {tuning.INTENSITY:g} where none is given")
         smoother = (
             " That intensity is of one anemometer: for the mean wind of a farm set "
             "turbulence_intensity, to about half the site's for 4 turbines, or a third for 12."

@@ -18,10 +18,9 @@ from .._core.errors import warn
 from .._core.noise import RandomState, draw_seed
 from .._core.parameters import check_choice, check_count, check_positive
 from .._core.pipelines import array_names, called_by_pipeline_predict
-from .._core.plain import from_plain, to_plain
 from .._core.quantities import WIND_COLUMNS
 from .._core.record import Record, as_table, read_series, time_stamps
-from .._core.storage import StoredEstimator, stored_by_public_name
+from .._core.storage import StoredEstimator, from_plain, stored_by_public_name, to_plain
 from .._core.time_axis import TEN_MINUTES, same_step
 from .._core.training import warn_if_shuffled, with_stamps_of
 from .._kernels.wind import COMPONENTS
@@ -29,10 +28,9 @@ from ..exceptions import DataError, ExtrapolationWarning, ParameterError, Skwind
 from . import _tuning as tuning
 from ._expansion import Expansion, complete_periods, count_rows, read_wind
 from ._fitting import fit_wind
-from ._ornstein_uhlenbeck import OUComponents
 from ._paths import PathCoefficients
 from ._statistics import mean_log_likelihood
-from ._turbulence import FluctuationModel, TurbulenceCurve, nearest
+from ._turbulence import FluctuationModel, OUComponents, TurbulenceCurve, nearest
 
 #: Numbers that one call may return: 8 GB.
 MOST_VALUES = 1_000_000_000

@@ -11,7 +11,7 @@ from .._core.time_axis import STEP_TOLERANCE, TEN_MINUTES, TimeAxis
 from .._kernels.wind import add_moments
 from ..exceptions import DataError
 from . import _tuning as tuning
-from ._trend import fit_trend
+from ._paths import fit_trend
 from ._turbulence import FluctuationModel, TurbulenceCurve, period_features, usual_std
 
 _BLOCK = 1 << 18

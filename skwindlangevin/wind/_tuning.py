@@ -1,9 +1,18 @@
-"""The tuning constants of ``OUWindGenerator``.
+"""The tuning constants of ``OUWindGenerator``, and the turbulence of the assumed site.
 
-All were chosen by judgement unless another origin is given. The assumed site is in ``_site.py``,
-and the constants that are compiled into the loops stand at the top of ``_kernels/wind.py``.
+All were chosen by judgement unless another origin is given. Those that are compiled into the loops
+stand at the top of ``_kernels/wind.py``.
 """
 
+# The one site that is assumed wherever the user names none.
+#: The mean turbulence intensity of one anemometer, at every wind speed. It is a calm site's, tuned
+#: on the power of the 2 s turbine, of Marge's turbines and of Hornsdale 2.
+INTENSITY = 0.065
+#: The standard deviation of the logarithm of a period's standard deviation, at one wind speed.
+#: Tuned on La Haute Borne.
+TURBULENCE_SCATTER = 0.35
+#: Longitudinal integral length (m) of the Kaimal model in IEC 61400-1 above 60 m: 8.1 x 42 m.
+INTEGRAL_LENGTH = 340.2
 #: The speed (m/s) at which one value stands for all, and the least that a time scale depends on.
 TYPICAL_SPEED, LOWEST_SPEED = 8.0, 0.5
 #: The assumed time scale follows the wind between these speeds (m/s).

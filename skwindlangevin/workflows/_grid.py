@@ -8,15 +8,13 @@ import pandas as pd
 
 from .. import grid
 from .._core import words
-from .._core.durations import as_seconds
 from .._core.errors import distinct_messages, record_warnings, warn
 from .._core.noise import RandomState
-from .._core.parameters import check_choice, check_count, check_positive, check_share
+from .._core.parameters import as_seconds, check_choice, check_count, check_positive, check_share
 from .._core.paths import NO_TICK
 from .._core.pipelines import steps_of
 from ..exceptions import AssumptionWarning, DataError, DataWarning, ParameterError
-from ..grid._blocks import Power, read_power
-from ..grid._limit import read_limit
+from ..grid._blocks import Power, read_limit, read_power
 from ..report._facts import Dynamics
 from ..report._grid import GridStudy
 from ..synthesis import PowerDownscaler, sample_chunks

@@ -11,9 +11,8 @@ import pandas as pd
 from sklearn.base import clone
 
 from .._core import words
-from .._core.durations import as_seconds
 from .._core.errors import collect_warnings, distinct_messages, errors_about, record_warnings, warn
-from .._core.parameters import check_choice
+from .._core.parameters import as_seconds, check_choice
 from .._core.pipelines import steps_of
 from ..exceptions import DataError, DataWarning, ParameterError
 from ..monitoring import DriftAnomalyDetector

@@ -13,7 +13,7 @@ from .._core.periods import whole_periods
 from .._core.record import end_to_end
 from .._core.time_axis import COARSE_STEP, TEN_MINUTES, period_numbers, ticks_of
 from ..scada import aggregate_farm, is_large
-from ..wind._site import INTENSITY
+from ..wind._tuning import INTENSITY
 from . import _tuning
 from ._door import Files, OnRead, open_files
 from ._fleet import Job, split

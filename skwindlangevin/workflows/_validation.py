@@ -21,7 +21,7 @@ from ..report._validation import ValidationResult
 from ..scada import aggregate_farm
 from ..statistics import compare_models
 from ..statistics._alignment import MEASURED, aligned_samples
-from ..statistics._lags import ramp_lags
+from ..statistics._parameters import ramp_lags
 from ..synthesis import PowerDownscaler, sample, sample_chunks
 from ..synthesis._other_models import is_model
 from . import _tuning

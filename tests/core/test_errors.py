@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import skwindlangevin as sw
-from skwindlangevin._core.durations import as_seconds
 from skwindlangevin._core.errors import collect_warnings, errors_about, warn
+from skwindlangevin._core.parameters import as_seconds
 from skwindlangevin.exceptions import AssumptionWarning, DataError, DataWarning, ParameterError
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from skwindlangevin import grid
 from skwindlangevin.exceptions import FileError
-from skwindlangevin.grid._limit import limit_pair
+from skwindlangevin.grid._blocks import limit_pair
 from tests.grid import naive
 from tests.grid.records import gusty, in_chunks, paths, settings, stamped
 

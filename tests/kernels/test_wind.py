@@ -6,10 +6,9 @@ from scipy.linalg import toeplitz
 
 from skwindlangevin._core.time_axis import consecutive_axis
 from skwindlangevin._kernels import wind
-from skwindlangevin.wind._ornstein_uhlenbeck import OUComponents
-from skwindlangevin.wind._paths import period_shapes
+from skwindlangevin.wind._paths import fit_trend, period_shapes
 from skwindlangevin.wind._statistics import find_runs, measure
-from skwindlangevin.wind._trend import fit_trend
+from skwindlangevin.wind._turbulence import OUComponents
 from tests.kernels import naive_wind as naive
 
 

@@ -7,13 +7,10 @@ import numpy as np
 
 from ..._core.arrays import Floats
 from ..._core.layout import grid_layout
-from ...wind._ornstein_uhlenbeck import IncrementFit, OUComponents
-from ...wind._paths import PathCoefficients, WindPeriods
-from ...wind._site import INTEGRAL_LENGTH
+from ...wind._paths import PathCoefficients, Trend, WindPeriods
 from ...wind._statistics import lag_rows
-from ...wind._trend import Trend
-from ...wind._tuning import TYPICAL_SPEED
-from ...wind._turbulence import FluctuationModel
+from ...wind._tuning import INTEGRAL_LENGTH, TYPICAL_SPEED
+from ...wind._turbulence import FluctuationModel, IncrementFit, OUComponents
 from . import _spectra as spectra
 from . import _tuning as tuning
 from ._spectra import FREQUENCIES

@@ -17,7 +17,7 @@ from scipy.signal.windows import tukey
 from ..._core.arrays import Flags, Floats
 from ..._core.noise import Noise
 from ..._core.periods import rows_into_run
-from ...wind._site import normal_turbulence
+from ...wind._turbulence import normal_turbulence
 from . import _tuning as tuning
 from ._spectra import (
     FREQUENCIES,

@@ -12,7 +12,7 @@ from ..._core.ensemble import TILE
 from ..._core.noise import Noise, Stream
 from ..._kernels import turbines as kernel
 from ...power._storm import StormControl
-from ...wind._ornstein_uhlenbeck import OUComponents
+from ...wind._turbulence import OUComponents
 from . import _tuning as tuning
 from ._description import Farm
 from ._gusts import at_speed

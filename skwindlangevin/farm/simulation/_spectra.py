@@ -12,8 +12,8 @@ from scipy.special import j0
 from ..._core.arrays import Floats
 from ..._core.time_axis import TEN_MINUTES
 from ..._kernels.turbines import COMPONENTS
-from ...wind._ornstein_uhlenbeck import OUComponents
-from ...wind._site import INTEGRAL_LENGTH
+from ...wind._tuning import INTEGRAL_LENGTH
+from ...wind._turbulence import OUComponents
 from . import _tuning as tuning
 
 #: Frequencies (Hz) that resolve any spectrum here, evenly spaced in their logarithm.

@@ -1,6 +1,6 @@
 """The constants of the simulated farm, each with its origin.
 
-The assumed site's turbulence is in ``wind/_site.py``. *Measured turbines* are the 2 s turbine and
+The assumed site's turbulence is in ``wind/_tuning.py``. *Measured turbines* are the 2 s turbine and
 Marge's; docs/results/planned-farm.md shows what the constants give.
 """
 

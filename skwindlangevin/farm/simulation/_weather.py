@@ -12,9 +12,9 @@ from ..._core.record import Record
 from ..._core.time_axis import TEN_MINUTES
 from ...power._storm import StormControl, StormRule
 from ...wind._expansion import given_std, period_restarts
-from ...wind._site import INTENSITY, TURBULENCE_SCATTER, normal_turbulence
-from ...wind._trend import fit_trend
-from ...wind._turbulence import TurbulenceCurve
+from ...wind._paths import fit_trend
+from ...wind._tuning import INTENSITY, TURBULENCE_SCATTER
+from ...wind._turbulence import TurbulenceCurve, normal_turbulence
 from . import _tuning as tuning
 from ._gusts import at_speed
 from ._mesoscale import Filling, log_normal

@@ -13,8 +13,7 @@ from ..._core.arrays import Flags, Floats
 from ..._core.noise import Noise, Stream
 from ..._core.time_axis import TEN_MINUTES
 from ..._kernels.turbines import delayed_wind
-from ...wind._paths import WindPaths
-from ...wind._trend import fit_trend
+from ...wind._paths import WindPaths, fit_trend
 from . import _tuning as tuning
 from ._description import Farm
 from ._gusts import COMMON_MEAN, at_speed

@@ -9,9 +9,8 @@ from ..._core.air import usual_air
 from ..._core.arrays import Flags, Floats
 from ..._core.curtailment import warn_if_capped
 from ..._core.defaults import WIND_BIN
-from ..._core.durations import as_seconds
 from ..._core.errors import warn
-from ..._core.parameters import check_share
+from ..._core.parameters import as_seconds, check_share
 from ..._core.time_axis import NANOSECONDS, STEP_TOLERANCE
 from ..._core.training import check_learnable, check_no_spikes, estimate_rated_power, usable_sample
 from ...exceptions import DataError, DataWarning

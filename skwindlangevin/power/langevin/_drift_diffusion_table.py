@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Floats
-from ..._core.plain import from_plain, to_plain
+from ..._core.storage import from_plain, to_plain
 from .._tables import WindGrid, as_rows
 
 #: The keys under which stored models hold these fields.

@@ -12,9 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 from ..._core.arrays import Floats, Integers
 from ..._core.docstrings import with_parameters
 from ..._core.errors import warn
-from ..._core.plain import from_plain, to_plain
 from ..._core.record import Record, read_record
-from ..._core.storage import stored_by_public_name
+from ..._core.storage import from_plain, stored_by_public_name, to_plain
 from ..._core.time_axis import COARSE_STEP, same_step
 from ..._kernels.memory import LANES, LOW_TURBULENCE, N_TERMS
 from ...exceptions import DataError, DataWarning

@@ -20,11 +20,9 @@ from ...farm.simulation import _tuning as farm_tuning
 from ...farm.simulation._description import Farm
 from ...farm.simulation._mesoscale import share_out
 from ...farm.simulation._spectra import FREQUENCIES, variance
-from ...wind._ornstein_uhlenbeck import IncrementFit
-from ...wind._site import INTENSITY, TURBULENCE_SCATTER
 from ...wind._statistics import lag_rows
-from ...wind._tuning import TYPICAL_SPEED
-from ...wind._turbulence import FluctuationModel, TurbulenceCurve
+from ...wind._tuning import INTENSITY, TURBULENCE_SCATTER, TYPICAL_SPEED
+from ...wind._turbulence import FluctuationModel, IncrementFit, TurbulenceCurve
 from . import _tuning as tuning
 from ._curve import LoadCurve
 from ._periods import Plant, PowerPeriods, flat_periods

@@ -18,7 +18,7 @@ from ..._core.time_axis import STEP_TOLERANCE, TEN_MINUTES, same_step
 from ..._core.training import check_rated_power
 from ...exceptions import AssumptionWarning, DataError, DataWarning, ExtrapolationWarning
 from ...wind._expansion import FastRows, count_rows
-from ...wind._site import INTENSITY
+from ...wind._tuning import INTENSITY
 from ...wind._turbulence import FluctuationModel, TurbulenceCurve
 from .._plans import SamplingPlan, check_size
 from .._sampling import PathEstimator

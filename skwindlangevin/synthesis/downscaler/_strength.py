@@ -8,8 +8,7 @@ import numpy as np
 from ..._core.arrays import Flags, Floats
 from ..._kernels.downscale import RIPPLE_RANGE
 from ...farm.simulation._mesoscale import variability
-from ...wind._paths import WindPeriods
-from ...wind._trend import fit_trend
+from ...wind._paths import WindPeriods, fit_trend
 from ...wind._turbulence import FluctuationModel, TurbulenceCurve
 from . import _tuning as tuning
 from ._periods import Plant, PowerPeriods, is_partial
