@@ -107,20 +107,17 @@ class AssumedWind:
         between, within = cls(plant.n_turbines)._variances(periods.length)
         known = ~np.isnan(zigzag)
         change = mean_square(zigzag, known, between.sum())
+
+        def weather(turbulence: float) -> float:
+            left = (change - turbulence * between[0]) / between[1]
+            return float(np.clip(left, *tuning.MIXTURE_RANGE))
+
         known &= ~np.isnan(periods.std)
         if known.sum() >= tuning.FEWEST_PERIODS:
-            spread = mean_square(noise / speed, known, within.sum())
-            # Long periods can hardly tell the two apart, and then the usual turbulence stands.
-            trials = np.geomspace(*tuning.MIXTURE_RANGE, 200)
-            weather = np.maximum(
-                (change - trials * between[0]) / between[1], tuning.MIXTURE_RANGE[0]
-            )
-            found = np.column_stack([trials, weather]) @ np.array([between, within]).T
-            miss = np.log(found / [change, spread])
-            cost = np.sum(miss**2, axis=1) + (tuning.MIXTURE_PULL * np.log(trials)) ** 2
-            turbulence = float(trials[np.argmin(cost)])
-        weather = (change - turbulence * between[0]) / between[1]
-        return cls(plant.n_turbines, turbulence, float(np.clip(weather, *tuning.MIXTURE_RANGE)))
+            left = mean_square(noise / speed, known, within.sum()) - weather(1.0) * within[1]
+            # Gusts and weather are hard to tell apart, so the spread counts half, as a logarithm.
+            turbulence = float(np.sqrt(np.clip(left / within[0], *tuning.LOGGED_RANGE)))
+        return cls(plant.n_turbines, turbulence, weather(turbulence))
 
     def _spectra(self) -> Floats:
         scales = np.array([self.turbulence, self.weather, self.weather])
@@ -143,11 +140,8 @@ class AssumedWind:
         # A gust must move the equivalent wind's curve as much as it moves the typical turbine's.
         curve = LoadCurve.of(self.n_turbines)
         rise = np.interp(curve.load(_SPEEDS), *tuning.TYPICAL_RISE)
-        std = (
-            np.sqrt(variance(self._noise(length)))
-            * rise
-            / np.maximum(curve.rise(_SPEEDS), rise / 2)
-        )
+        steeper = rise / np.maximum(curve.rise(_SPEEDS), rise / 2)
+        std = steeper * np.sqrt(variance(self._noise(length)))
         usual = TurbulenceCurve(length, _SPEEDS, std, np.zeros(len(std), dtype=np.int64), 0.0)
         steep = int(np.argmin(np.abs(_SPEEDS - tuning.STEEPEST_SPEED)))
         mast = spectra.slow_spectrum() * (_SPEEDS[steep] / TYPICAL_SPEED) ** 2
@@ -210,23 +204,15 @@ class AssumedWind:
         fit = IncrementFit(step, length, lags, np.ones(len(lags)), 2 * length)
         rates = (targets[:, 0] - targets[:, 0].min()) / np.ptp(targets[:, 0])
         shape, by_rate = _fit_line(fit, rates, targets)
-        response = fit.sensitivity(shape + rates[_TYPICAL] * by_rate)
-        damped = response.T @ response + tuning.SLOPE_DAMPING * np.eye(len(shape))
-        by_excess = np.outer(-np.expm1(targets[_TYPICAL] - targets[_TYPICAL].max()), tuning.SLOPES)
-        slopes = np.linalg.solve(damped, response.T @ by_excess).T
-        model = FluctuationModel(
-            length,
-            shape,
-            np.vstack([by_rate, slopes]),
-            centre=np.zeros(3),
-            bounds=np.array(tuning.FEATURE_BOUNDS),
+        model = replace(
+            FluctuationModel.fixed(length, shape),
+            slopes=np.outer([1, 0, 0], by_rate),
+            bounds=np.array([[0.0, 0, 0], [1, 0, 0]]),
             intermittency=tuning.INTERMITTENCY / np.sqrt(self.n_turbines),
             volatility_time=tuning.VOLATILITY_TIME,
         )
-        ripple = self.ripple(periods, plant)
-        return Dynamics(
-            model, strength or self.strength(length), np.array([_SPEEDS, rates]), ripple
-        )
+        strength, ripple = strength or self.strength(length), self.ripple(periods, plant)
+        return Dynamics(model, strength, np.array([_SPEEDS, rates]), ripple)
 
 
 def _fit_line(fit: IncrementFit, rates: Floats, targets: Floats) -> Floats:

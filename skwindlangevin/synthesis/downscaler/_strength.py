@@ -161,19 +161,6 @@ def _bounded(relative: Floats) -> Floats:
     return np.clip(np.nan_to_num(relative, nan=1.0), *tuning.VARIABILITY_RANGE)
 
 
-def _peakiness(periods: PowerPeriods, plant: Plant) -> Floats:
-    """The logarithm of the range over the standard deviation, less the record's median.
-
-    Many quick gusts reach further, for their standard deviation, than one slow swing.
-    """
-    known = is_partial(plant.load(periods.mean)) & (periods.std > 0) & (periods.high > periods.low)
-    result = np.zeros(len(known))
-    if known.any():
-        ratio = np.log((periods.high - periods.low)[known] / periods.std[known])
-        result[known] = np.clip(ratio - np.median(ratio), -0.4, 0.4)
-    return result
-
-
 def equivalent_wind(
     periods: PowerPeriods, plant: Plant, dynamics: Dynamics, flat: Flags
 ) -> EquivalentWind:
@@ -205,7 +192,7 @@ def equivalent_wind(
     )
 
     # A period that varies far more than its neighbours has seen a front, and not stronger gusts.
-    nearby = usual * np.exp(wind.features()[:, 2] + tuning.PEAKINESS * _peakiness(periods, plant))
+    nearby = usual * np.exp(wind.features()[:, 2])
     noise, most = wind.turbulent_std(), tuning.MOST_EXCESS * nearby
     gusts = noise * np.minimum(most / np.maximum(noise, _STILL), 1) ** tuning.SLOW_EXCESS
     expected_gusts, slow, scatter = strength.split(

@@ -42,8 +42,6 @@ FULL_LOAD, FEWEST_FULL = 0.995, 4
 RATE_WIDTH, RATE_LAG = 0.5, 30.0
 #: Of a standard deviation above this multiple of those nearby, this power goes into slow modes.
 MOST_EXCESS, SLOW_EXCESS = 0.8, 0.7
-#: That multiple grows with this power of the period's range over its standard deviation.
-PEAKINESS = 2.0
 #: The share of the standard deviation around the trend that is left to gusts, on average.
 #: Assumed gusts make up for it, by this power of the variance that is slower than a ramp.
 GUST_SHARE, GUST_TAPER = 0.8, 0.25
@@ -68,17 +66,12 @@ STEEPEST_SPEED = 10.0
 #: Power shows this share of the turbulence's scatter, since the strongest gusts meet the rating,
 #: and at most that over the second number where a trend takes from the gusts. Tuned likewise.
 SCATTER_SHOWN, LEAST_SCATTERED = 0.8, 0.65
-#: Bounds of the variances of gusts and weather over the assumed site's, and the weight of the
-#: site's own beside those of the periods, which have about 0.04 each.
-MIXTURE_RANGE, ASSUMED_WEIGHT = (0.05, 20.0), 0.24
-#: The error of the spectrum's shape over the scatter of turbulence between sites, as logarithms.
-MIXTURE_PULL = 0.9
-#: Change of the fast share of the log variance with a period's own excess, and that nearby.
-SLOPES = (-1.7, 1.5)
-#: The least and the most response rate, and logarithm of those two excesses.
-FEATURE_BOUNDS = ((0.0, -1.2, -0.9), (1.0, 1.1, 0.9))
-#: Ridge penalties on those slopes, and on the change of shape with the response rate.
-SLOPE_DAMPING, LINE_PULL = 0.2, 0.03
+#: Bounds of the weather's variance over the assumed site's, and of the gusts' from a logged spread.
+MIXTURE_RANGE, LOGGED_RANGE = (0.05, 20.0), (0.5, 4.0)
+#: The weight of the assumed site beside those of the periods, which have about 0.04 each.
+ASSUMED_WEIGHT = 0.24
+#: The ridge penalty on the change of shape with the response rate.
+LINE_PULL = 0.03
 #: The log volatility's standard deviation for one turbine, and its time (s).
 INTERMITTENCY, VOLATILITY_TIME = 0.4, 10.0
 #: One turbine's ``Strength.exponent`` and ``Ripple``.
