@@ -24,6 +24,7 @@ from ..farm._combine import combine_turbines, warn_of_absence, warn_of_gaps
 from ..farm._rows import TurbineRows
 from ..farm._sensors import SensorCheck
 from ..farm._status import infer_normal, tally
+from . import _tuning as tuning
 from ._aggregate import abnormal_operation
 from ._cleaning import RecordStats
 from ._files import find_sources
@@ -40,6 +41,8 @@ from ._time._dates import HOUR, NAT, SECOND
 CHUNK_ROWS = 2_000_000
 #: A file of up to this many bytes is read at once, so it need not be sorted.
 SMALL_FILE = 1 << 24
+#: A file, its first time, and how far its time ever goes back.
+_Start = tuple[FilePlan, int, int]
 
 
 def is_large(path: Any, *, memory: int | None = None) -> bool:
@@ -148,7 +151,8 @@ def prepared_chunks(
     ratings = stats.setpoints.ratings(codes or {"": 0}) if drop_abnormal else None
     total: dict[str, Any] = {}
     sensors = SensorCheck()
-    for table, ends in _whole_hours(reader.tables(_merged(reader, starts), chunk_rows)):
+    # Sensors are judged by the hour.
+    for table in whole_periods(reader.tables(_merged(reader, starts, chunk_rows)), HOUR / SECOND):
         rows = TurbineRows(prepare(table) if prepare else table, turbines)
         operation = None
         if drop_abnormal:
@@ -158,23 +162,15 @@ def prepared_chunks(
         )
         total = _added(total, farm.attrs["aggregation"]) | {"turbines_without_data": absent}
         farm.attrs["aggregation"] = total
-        cuts = np.unique([0, *farm.index.searchsorted(ends, side="right"), len(farm)])
-        yield from (farm.iloc[first:stop].copy() for first, stop in pairwise(cuts))
+        for part in _slices(len(farm), round(len(table) / chunk_rows)):
+            yield farm.iloc[part].copy()
     warn_of_gaps(total)
 
 
-def _whole_hours(tables: Iterator[pd.DataFrame]) -> Iterator[tuple[pd.DataFrame, pd.DatetimeIndex]]:
-    """The rows in whole hours, on which sensors are judged, and the times at which tables ended."""
-    ends = []
-
-    def noted() -> Iterator[pd.DataFrame]:
-        for table in tables:
-            ends.append(table.index[-1])
-            yield table
-
-    for table in whole_periods(noted(), HOUR / SECOND):
-        yield table, pd.DatetimeIndex(ends)
-        del ends[:-1]
+def _slices(n_rows: int, n_parts: int) -> list[slice]:
+    """Equal parts of some rows, at least one and none empty."""
+    bounds = np.unique(np.linspace(0, n_rows, max(n_parts, 1) + 1).astype(int))
+    return [slice(first, stop) for first, stop in pairwise(bounds)]
 
 
 class _FarmStats(RecordStats):
@@ -228,8 +224,8 @@ def _file_rows(reader: Reader, plan: FilePlan, *, again: bool) -> Iterator[Rows]
     yield from pieces
 
 
-def _first_pass(reader: Reader) -> list[tuple[FilePlan, int, int]]:
-    """Gather the record's statistics, each file's first time, and how far its time goes back."""
+def _first_pass(reader: Reader) -> list[_Start]:
+    """Gather the record's statistics, and where each file starts."""
     starts = []
     for plan in reader.plans:
         firsts, lag, reached = [], 0, np.array([NAT])
@@ -250,12 +246,14 @@ def _first_pass(reader: Reader) -> list[tuple[FilePlan, int, int]]:
     return starts
 
 
-def _merged(reader: Reader, starts: list[tuple[FilePlan, int, int]]) -> Iterator[Rows]:
-    """The rows of all files in the order of time, and at equal times in that of the files."""
+def _merged(reader: Reader, starts: list[_Start], size: int) -> Iterator[tuple[Rows, bool]]:
+    """Batches of all files' rows, by time and then by file, and whether each is the last."""
+    size = max(size, tuning.HEAD_ROWS)
     files = [_file_rows(reader, plan, again=True) for plan, _, _ in starts]
     # No row still to come from a file is earlier than its mark. Files open when theirs is due.
     marks = {i: first for i, (_, first, _) in enumerate(starts)}
     waiting: dict[int, Rows] = {}
+    ready: list[Rows] = []
     types = reader.stats.types
     while marks:
         due = min(marks, key=lambda i: marks[i])
@@ -265,21 +263,17 @@ def _merged(reader: Reader, starts: list[tuple[FilePlan, int, int]]) -> Iterator
             rows = {role: values.astype(types[role], copy=False) for role, values in rows.items()}
             waiting[due] = by_time(joined([waiting[due], rows] if due in waiting else [rows]))
             marks[due] = max(marks[due], int(waiting[due]["time"][-1]) - starts[due][2])
-        ready = []
-        for i in sorted(waiting):
-            part, waiting[i] = _cut(waiting[i], min(marks.values(), default=None))
-            if length(part):
-                ready.append(part)
-            if not length(waiting[i]):
-                del waiting[i]
-        if ready:
-            yield by_time(joined(ready))
-
-
-def _cut(rows: Rows, tick: int | None) -> tuple[Rows, Rows]:
-    """Sorted rows before a time and from it on; without a time, all and none."""
-    at = length(rows) if tick is None else int(np.searchsorted(rows["time"], tick))
-    return taken(rows, slice(at)), taken(rows, slice(at, None))
+        for i, rows in sorted(waiting.items()):
+            at = np.searchsorted(rows["time"], min(marks.values())) if marks else length(rows)
+            ready += [taken(rows, slice(at))] if at else []
+            waiting[i] = taken(rows, slice(at, None))
+        waiting = {i: rows for i, rows in waiting.items() if length(rows)}
+        if (n_ready := sum(map(length, ready))) >= size or not marks:
+            rows, ready = by_time(joined(ready)), []
+            for part in _slices(n_ready, n_ready // size):
+                yield taken(rows, part), not marks and part.stop == n_ready
+    if not starts:
+        yield {}, True
 
 
 def _memory() -> int:

@@ -6,7 +6,6 @@ time back and ahead, so that chunks are cleaned like the whole.
 
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -91,31 +90,12 @@ def of_good_quality(signals: Rows, log: ReadLog) -> Rows:
     return signals
 
 
-def power_histogram(power: Floats, wind: Floats | None) -> np.ndarray:
-    """Counts of the power produced (in good wind, if that is known), which add up over pieces."""
+def _power_counts(power: Floats, wind: Floats | None) -> np.ndarray:
+    """Counts of the power produced, in good wind if that is known."""
     with np.errstate(over="ignore"):
         bins = power.astype(np.float32).view(np.uint32) >> _SHIFT
     bins *= power > 0 if wind is None else (wind > GOOD_WIND) & (power > 0)
-    counts = np.bincount(bins, minlength=_N_BINS)
-    counts[0] = 0
-    return counts
-
-
-def power_ceiling(counts: np.ndarray, least: float = tuning.LEAST_POWER) -> float | None:
-    """The highest power, leaving out a few values at over four times all the others.
-
-    This bounds spikes, and is no estimate of the rated power. ``None`` if there is too little
-    above ``least`` to tell.
-    """
-    edges = (np.arange(1, _N_BINS - 4, dtype=np.uint32) << _SHIFT).view(np.float32)
-    counts = np.where(edges > least, counts[: len(edges)], 0)
-    total = counts.sum()
-    if total < tuning.FEWEST_POWERS:
-        return None
-    top = int(np.searchsorted(np.cumsum(counts), total - share_or_count(tuning.SPIKES, total)))
-    while (above := np.flatnonzero(counts[top + 1 : top + 9])).size:
-        top += int(above[-1]) + 1
-    return float(edges[top])
+    return np.bincount(bins, minlength=_N_BINS)
 
 
 def _by_wind(wind: Floats, power: Floats | None) -> np.ndarray:
@@ -135,7 +115,7 @@ class RecordStats:
     def __init__(self) -> None:
         self.n_rows = 0
         self.extremes: dict[str, tuple[float, float]] = {}
-        self.power = power_histogram(np.empty(0), np.empty(0))
+        self.power = np.zeros(_N_BINS, dtype=np.int64)
         #: Of evenly spread rows, by whole m/s: their number, those that produce, and their power.
         self.by_wind = np.zeros((3, _N_SPEEDS))
         self.types: dict[str, np.dtype] = {}
@@ -146,7 +126,7 @@ class RecordStats:
         if not length(rows):
             return
         wind, power = rows.get("wind_speed"), rows.get("power")
-        counts = 0 if power is None else power_histogram(power, wind)
+        counts = 0 if power is None else _power_counts(power, wind)
         extremes: dict[str, tuple[float, float]] = {
             role: (float(np.fmin.reduce(rows[role])), float(np.fmax.reduce(rows[role])))
             for role in ("wind_speed", "wind_direction", "power")
@@ -164,36 +144,29 @@ class RecordStats:
             for role, values in rows.items():
                 self.types[role] = np.result_type(self.types.get(role, values.dtype), values.dtype)
 
-    def mean_wind(self) -> float:
-        """The mean wind speed, to within the bins."""
-        counts = self.by_wind[0]
-        return float(counts @ (np.arange(_N_SPEEDS) + 0.5) / max(counts.sum(), 1))
-
-    def power_curve(self) -> tuple[Floats, Floats]:
-        """The wind speeds at which power was often produced, and its mean there."""
-        _, counts, sums = self.by_wind
-        often = np.flatnonzero(counts >= 10)
-        return often + 0.5, sums[often] / counts[often]
-
-    def varying(self) -> set[str]:
-        """The signals with more than one value. A constant one is a placeholder, not a fault."""
-        return {role for role, (lowest, highest) in self.extremes.items() if lowest < highest}
+    def power_ceiling(self, least: float = tuning.LEAST_POWER) -> float | None:
+        """The highest power but for a few spikes, or ``None`` if too little is above ``least``."""
+        edges = (np.arange(1, _N_BINS - 4, dtype=np.uint32) << _SHIFT).view(np.float32)
+        counts = np.where(edges > least, self.power[: len(edges)], 0)
+        counts[0] = 0  # The first bin takes the rows that do not count.
+        if (total := counts.sum()) < tuning.FEWEST_POWERS:
+            return None
+        top = int(np.searchsorted(counts.cumsum(), total - share_or_count(tuning.SPIKES, total)))
+        # Only what is over four times all the others is a spike.
+        while (above := np.flatnonzero(counts[top + 1 : top + 9])).size:
+            top += int(above[-1]) + 1
+        return float(edges[top])
 
 
 def without_duplicates(rows: Rows, log: ReadLog) -> Rows:
     """Keep the fullest row of each time and turbine, or the first."""
     ticks = rows["time"]
-    groups = []
+    keep = np.ones(len(ticks), dtype=bool)
     for own in turbine_rows(rows):
         times = ticks[own]
-        repeats = times[1:] == times[:-1]
-        if repeats.any():
-            involved = np.flatnonzero(np.append(repeats, False) | np.append(False, repeats))
-            groups.append(_row_numbers(own, involved))
-    if not groups:
-        return rows
-    keep = np.ones(len(ticks), dtype=bool)
-    for group in groups:
+        if not (repeats := np.flatnonzero(times[1:] == times[:-1])).size:
+            continue
+        group = _row_numbers(own, np.union1d(repeats, repeats + 1))
         values = np.array([rows[role][group] for role in SIGNALS if role in rows])
         order = np.lexsort((np.isnan(values).sum(axis=0), ticks[group]))
         group, values = group[order], values[:, order]
@@ -203,36 +176,21 @@ def without_duplicates(rows: Rows, log: ReadLog) -> Rows:
         for reason, which in ((CONFLICTING, differs), ("duplicate row", ~first & ~differs)):
             log.remove("rows", reason, which.sum(), stamp_text(ticks[group[np.argmax(which)]]))
         keep[group[~first]] = False
-    return taken(rows, keep)
+    return rows if keep.all() else taken(rows, keep)
 
 
-@dataclass(frozen=True)
 class CleaningRules:
-    """What the rules need to know of the whole record.
+    """``step`` is in microseconds, or 0 for one time. ``units`` are the files' of wind, in m/s."""
 
-    ``step`` is in microseconds, ``power_ceiling`` in kW, and ``watched`` names the signals that may
-    be found frozen. ``wind_units`` are the files' units of the wind, in m/s.
-    """
-
-    step: int | None
-    power_ceiling: float | None
-    watched: frozenset[str]
-    wind_units: tuple[float, ...] = (1.0,)
-
-    @property
-    def frozen_rows(self) -> int:
-        """Equal values in a row that chance does not explain: an hour's, or two minutes'."""
-        return fewest_repeats((self.step or HOUR) / SECOND)
-
-    @property
-    def vane_rows(self) -> int:
-        """The same for a direction, which a nacelle can hold for hours."""
-        return max(tuning.VANE_ROWS, round(tuning.VANE_HOURS * HOUR / (self.step or HOUR)))
-
-    @property
-    def reach(self) -> int:
-        """How far back and ahead, in microseconds, the rules look from a row."""
-        return round(1.5 * (self.step or 0) * (max(2 * self.frozen_rows, self.vane_rows) + 3))
+    def __init__(self, stats: RecordStats, step: int, units: set[float], drop_frozen: bool) -> None:
+        self.step, self.ceiling, self.wind_units = step, stats.power_ceiling(), (1.0, *units)
+        # A constant signal is a placeholder, not a fault.
+        varying = {role for role, (low, high) in stats.extremes.items() if low < high}
+        self.watched = varying if drop_frozen else set()
+        self.frozen_rows = fewest_repeats((step or HOUR) / SECOND)
+        self.vane_rows = max(tuning.VANE_ROWS, round(tuning.VANE_HOURS * HOUR / (step or HOUR)))
+        #: How far back and ahead, in microseconds, the rules look from a row.
+        self.reach = round(1.5 * step * (max(2 * self.frozen_rows, self.vane_rows) + 3))
 
     def apply(self, rows: Rows, log: ReadLog, inner: slice = slice(None)) -> Rows:
         """The rows ``inner``, with NaN for faults. The others are only their surroundings."""
@@ -256,7 +214,7 @@ class CleaningRules:
                 continue
             # A set point may lie far above a calm record's power.
             is_bounded = role not in ("power_setpoint", "wind_direction")
-            coded, beyond = _suspects(rows[role], self.power_ceiling if is_bounded else None)
+            coded, beyond = _suspects(rows[role], self.ceiling if is_bounded else None)
             yield role, SENTINEL, np.intersect1d(coded, beyond)
             yield role, IMPOSSIBLE, beyond
             if coded.size:
@@ -264,10 +222,8 @@ class CleaningRules:
                 marks[coded] = True
                 for own in turbines:
                     yield role, SENTINEL, self._out_of_line(rows[role], rows["time"], marks, own)
-        if self.step is not None and "wind_speed" in rows:
-            for own in turbines:
-                for role, found in self._frozen(rows, own):
-                    yield role, FROZEN, found
+        for own in turbines if self.step and "wind_speed" in rows else ():
+            yield from ((role, FROZEN, found) for role, found in self._frozen(rows, own))
 
     def _out_of_line(self, values: Floats, ticks: Integers, marks: Flags, own: Any) -> Integers:
         """A code is a measurement if one within two steps of it is near, but not the same."""
@@ -276,46 +232,44 @@ class CleaningRules:
         here, genuine = _row_numbers(own, at), np.zeros(len(at), dtype=bool)
         for shift in (-2, -1, 1, 2):
             there = _row_numbers(own, np.clip(at + shift, 0, len(coded) - 1))
-            close = np.abs(ticks[there] - ticks[here]) <= 2.5 * (self.step or 0)
+            close = np.abs(ticks[there] - ticks[here]) <= 2.5 * self.step
             alike = np.abs(values[there] - values[here]) < tuning.NEAR_A_CODE * np.abs(values[here])
             genuine |= close & alike & (values[there] != values[here])
         return here[~genuine]
 
     def _frozen(self, rows: Rows, own: Any) -> Iterator[tuple[str, Integers]]:
         least, wind = self.frozen_rows, rows["wind_speed"]
-        near = self._near_repeats(rows, own, "wind_speed", least)
-        stuck = stuck_wind(wind[near], least, self._joined(rows, near), self.wind_units)
+        near, joined = self._near_repeats(rows, own, "wind_speed", least)
+        stuck = stuck_wind(wind[near], least, joined, self.wind_units)
         producing = rows["power"][near] > tuning.PRODUCING if "power" in rows else False
         stuck &= (wind[near] > tuning.CALM) | producing
         for role in rows.keys() & {"wind_speed", *TURBULENCE_COLUMNS}:
             yield role, near[stuck]
         # What stands still together with the wind does so because the logger did.
         for role in rows.keys() & {"wind_direction", "power"}:
-            yield role, near[stuck & self._steady(rows, near, role, least)]
+            yield role, near[stuck & repeated(rows[role][near], least, joined)]
         if "power" in rows:
-            near = self._near_repeats(rows, own, "power", 2 * least)
-            light = wind[near] < tuning.PARTIAL_LOAD_WIND
-            stuck = self._steady(rows, near, "power", 2 * least, light)
+            near, joined = self._near_repeats(rows, own, "power", 2 * least)
             power = rows["power"][near]
-            if top := self.power_ceiling:
+            stuck = repeated(power, 2 * least, joined, wind[near] < tuning.PARTIAL_LOAD_WIND)
+            if top := self.ceiling:
                 # A turbine holds a cap only while the wind can give that much.
                 most = top * (wind[near] / tuning.LOWEST_RATED_WIND) ** 3
                 too_much = (power > most) & (power < tuning.HIGHEST_CAP * top)
-                stuck |= self._steady(rows, near, "power", 2 * least, too_much, share=0)
+                stuck |= repeated(power, 2 * least, joined, too_much, share=0)
             yield "power", near[stuck & _is_arbitrary(power)]
-        if "wind_direction" in rows:
-            near = self._near_repeats(rows, own, "wind_direction", self.vane_rows)
+        if (role := "wind_direction") in rows:
+            near, joined = self._near_repeats(rows, own, role, self.vane_rows)
             windy = wind[near] > tuning.YAWING_WIND
-            stuck = self._steady(rows, near, "wind_direction", self.vane_rows, windy)
-            yield "wind_direction", near[stuck]
+            yield role, near[repeated(rows[role][near], self.vane_rows, joined, windy)]
 
-    def _near_repeats(self, rows: Rows, own: Any, role: str, count: int) -> Integers:
-        """The few rows of a turbine that are worth searching for ``count`` equal values.
+    def _near_repeats(self, rows: Rows, own: Any, role: str, count: int) -> tuple[Integers, Flags]:
+        """The few rows that may be among ``count`` equal ones, and which of them no gap parts.
 
         Any such run shows as three equal values among those a third of its length apart.
         """
         if role not in self.watched:
-            return np.empty(0, dtype=np.intp)
+            return np.empty(0, dtype=np.intp), np.empty(0, dtype=bool)
         spacing = count // 3
         n_rows = len(rows[role][own]) if isinstance(own, slice) else len(own)
         values = rows[role][_row_numbers(own, np.arange(0, n_rows, spacing))]
@@ -323,21 +277,8 @@ class CleaningRules:
         hits = hits[_is_arbitrary(values[hits])] if role == "power" else hits
         segments = np.unique(hits[:, None] + np.arange(-5, 7))
         positions = (segments[:, None] * spacing + np.arange(spacing)).ravel()
-        return _row_numbers(own, positions[(positions >= 0) & (positions < n_rows)])
-
-    def _steady(
-        self,
-        rows: Rows,
-        near: Integers,
-        role: str,
-        count: int,
-        mostly: Flags | None = None,
-        share: float = 0.5,
-    ) -> Flags:
-        return repeated(rows[role][near], count, self._joined(rows, near), mostly, share)
-
-    def _joined(self, rows: Rows, near: Integers) -> Flags:
-        return np.diff(rows["time"][near]) <= 1.5 * (self.step or 0)
+        near = _row_numbers(own, positions[(positions >= 0) & (positions < n_rows)])
+        return near, np.diff(rows["time"][near]) <= 1.5 * self.step
 
 
 def _is_arbitrary(power: Floats) -> Flags:

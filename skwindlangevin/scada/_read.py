@@ -131,7 +131,9 @@ def _at_heights(path: Any, options: Options, heights: list[Any]) -> pd.DataFrame
     for other in (table, *others):
         own = other.attrs["reading"]
         name = height_column(own["height"])
-        table[name] = _beside(table, other)
+        keys = ["turbine"] if "turbine" in table and "turbine" in other else []
+        wanted, found = (t.set_index(keys, append=True) if keys else t for t in (table, other))
+        table[name] = found["wind_speed"].reindex(wanted.index).to_numpy()
         account["columns"][name] = own["columns"].get("wind_speed") or own["columns"]["wind_u"]
         if other is not table:
             lost = (entry for entry in own["removed"] if entry["column"] == "wind_speed")
@@ -143,15 +145,8 @@ def _at_heights(path: Any, options: Options, heights: list[Any]) -> pd.DataFrame
     return table
 
 
-def _beside(table: pd.DataFrame, other: pd.DataFrame) -> np.ndarray:
-    """Another height's wind speed in the rows of a table."""
-    keys = ["turbine"] if "turbine" in table and "turbine" in other else []
-    wanted, own = (rows.set_index(keys, append=True) if keys else rows for rows in (table, other))
-    return own["wind_speed"].reindex(wanted.index).to_numpy()
-
-
 def _read(path: Any, options: Options) -> pd.DataFrame:
     reader = Reader(path, options)
     parts = [rows for plan in reader.plans for rows in reader.rows_of(plan, at_once=True)]
-    (table,) = reader.tables([by_time(joined(parts))] if parts else [], chunk_rows=None)
+    (table,) = reader.tables([(by_time(joined(parts)) if parts else {}, True)])
     return table

@@ -4,8 +4,6 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from datetime import UTC
-from itertools import pairwise
 from operator import itemgetter
 from typing import Any
 
@@ -13,35 +11,21 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from .._core.arrays import Integers
 from .._core.errors import warn
-from .._core.words import duration, listed
+from .._core.words import listed
 from ..exceptions import FileError, SkwindlangevinWarning
+from . import _cleaning as cleaning
 from . import _tuning as tuning
-from ._cleaning import (
-    CONFLICTING,
-    FROZEN,
-    CleaningRules,
-    RecordStats,
-    power_ceiling,
-    share_or_count,
-    without_duplicates,
-)
+from ._cleaning import CONFLICTING, FROZEN, CleaningRules, RecordStats, without_duplicates
 from ._files import find_sources
 from ._header._tables import Piece
 from ._log import ReadLog, errors_about_file
 from ._options import LABELS, SIGNALS, Options
 from ._plan import NO_STAMP, FilePlan, first_rows, plan_files
 from ._rows import Labels, Rows, by_time, categorical, joined, length, taken
-from ._time._clock import (
-    Localizer,
-    SamplingGrid,
-    find_sampling_grid,
-    restore_afternoons,
-    stamp_text,
-)
-from ._time._dates import DAY, HOUR, NAT, SECOND
-from ._time._stamps import localizer_for, stamped_at_end
+from ._time import _clock as clock
+from ._time._dates import HOUR, SECOND
+from ._time._stamps import mixed_offsets, stamped_at_end, zone_of
 from ._vocabulary import ENERGY, UNITS
 
 #: The resolution that this version of pandas gives time stamps by default.
@@ -64,25 +48,21 @@ class Reader:
         self.name = listed(self.files, most=1)
         self.roles = [r for r in (*SIGNALS, *LABELS) if any(r in p.roles for p in self.plans)]
         self.in_utc: bool | None = None
-        self.sampling = SamplingGrid(None, None)
-        self._n_rows = self._n_moved = self._n_merged = self._furthest = 0
+        self.sampling = clock.SamplingGrid(None, None)
+        self._n_rows = self._n_merged = 0
         self._span: list[pd.Timestamp] = []
         self.is_energy = any(plan.units("power") & set(ENERGY) for plan in self.plans)
-        ends = [plan for plan in self.plans if self._is_stamped_at_end(plan)]
+        ends = self.plans if options.stamps == "end" else []
+        if options.stamps is None:
+            ends = [plan for plan in self.plans if stamped_at_end(plan.table, plan.stamps)]
         self.stamps_end = len(ends) == len(self.plans)
         # Files that differ in this are each moved by their own step, before they are joined.
         self._shifts = {} if self.stamps_end else {plan: self._own_step(plan) for plan in ends}
 
-    def _is_stamped_at_end(self, plan: FilePlan) -> bool:
-        if self.options.stamps is None:
-            return stamped_at_end(plan.table, plan.stamps)
-        return self.options.stamps == "end"
-
     def _own_step(self, plan: FilePlan) -> int:
         head, name = by_time(first_rows(plan)), plan.table.source.name
         self.log.note(f"The stamps of {name} mark the end of their period, and were moved.")
-        grid = find_sampling_grid(head["time"], head.get("turbine"), self.options.dt, ReadLog())
-        return _known_step(grid, name)
+        return _known_step(clock.find_sampling_grid(head, self.options.dt, ReadLog()), name)
 
     def rows_of(self, plan: FilePlan, *, at_once: bool, again: bool = False) -> Iterator[Rows]:
         """One file's rows in our columns, in the order of the file.
@@ -94,20 +74,31 @@ class Reader:
             parts: Iterable[tuple[Rows, bool]] = self._converted(plan, log, stats)
             if at_once and (parts := list(parts)) and not any(in_utc for _, in_utc in parts):
                 rows = joined([rows for rows, _ in parts])
-                rows["time"] = restore_afternoons(rows["time"], rows.get("turbine"), log)
+                rows["time"] = clock.restore_afternoons(rows["time"], rows.get("turbine"), log)
                 parts = [(rows, False)]
-            localize = localizer_for(plan.table, plan.stamps, self.options.zone(), log)
+            zone = self.options.zone()
+            zone = zone_of(plan.table, plan.stamps, zone, log) if plan.stamps else zone
+            localize = clock.Localizer(zone) if zone else None
             for rows, in_utc in parts:
-                if length(rows := self._in_zone(plan, rows, in_utc, localize, log)):
+                if in_utc:
+                    log.note("The time stamps carry their offset, and are given in UTC.")
+                elif localize:
+                    rows, in_utc = localize(rows, log), True
+                if self.in_utc not in (None, in_utc):
+                    raise mixed_offsets()
+                self.in_utc = in_utc
+                if plan in self._shifts:
+                    rows["time"] = rows["time"] - self._shifts[plan]
+                if length(rows):
                     yield rows
 
-    def tables(self, pieces: Iterable[Rows], chunk_rows: int | None) -> Iterator[pd.DataFrame]:
-        """Rows in the order of time as clean tables of about ``chunk_rows``, or else as one."""
+    def tables(self, batches: Iterable[tuple[Rows, bool]]) -> Iterator[pd.DataFrame]:
+        """Clean tables, from batches of rows in the order of time and whether each is the last."""
         rules, n_done = None, 0
         # The rows of the latest step, and those on the grid that the cleaning rules still see.
         latest: list[Rows] = []
         window: list[Rows] = []
-        for rows, is_last in _batches(pieces, chunk_rows or 0):
+        for rows, is_last in batches:
             rules = rules or self._start(rows)
             rows = joined([*latest, rows])
             if not is_last:
@@ -116,49 +107,34 @@ class Reader:
                 at = int(np.searchsorted(ticks, ticks[-1]))
                 rows, latest = taken(rows, slice(at)), [taken(rows, slice(at, None))]
             rows = joined([*window, self._on_the_grid(rows)])
-            self._check(ticks := rows["time"])
-            n_sure = len(ticks)
+            ticks, n_sure = rows["time"], length(rows)
             if n_sure and not is_last:
                 n_sure = max(int(np.searchsorted(ticks, ticks[-1] - rules.reach)), n_done)
             if n_sure > n_done:
-                cleaned = rules.apply(rows, self.log, slice(n_done, n_sure))
-                yield from self._sliced(cleaned, chunk_rows or n_sure, is_last)
+                yield self._table(rules.apply(rows, self.log, slice(n_done, n_sure)), is_last)
             keep = int(np.searchsorted(ticks, ticks[n_sure - 1] - rules.reach)) if n_sure else 0
             window, n_done = [taken(rows, slice(keep, None))], n_sure - keep
-
-    def _sliced(self, rows: Rows, chunk_rows: int, is_last: bool) -> Iterator[pd.DataFrame]:
-        ticks = rows["time"]
-        n_chunks = max(round(len(ticks) / chunk_rows), 1)
-        firsts = np.searchsorted(ticks, ticks[np.arange(n_chunks) * len(ticks) // n_chunks])
-        for first, stop in pairwise([*np.unique(firsts), len(ticks)]):
-            part = taken(rows, slice(first, stop))
-            # Until the end, the rows still serve as the surroundings of the next.
-            table = self._table(part if is_last else {r: v.copy() for r, v in part.items()})
-            warnings = self._warnings()
-            table.attrs["reading"] = self._summary() | {"warnings": list(map(str, warnings))}
-            for warning in warnings if is_last and stop == len(ticks) else ():
-                warn(warning.about(self.name))
-            yield table
 
     def _start(self, head: Rows) -> CleaningRules:
         """Settle the clock from the first rows, once all rows are counted."""
         if not length(head) or self.log.count("rows", NO_STAMP)[0] > max(self.stats.n_rows, 6):
             raise _unreadable(self.log).about(self.name)
         head = taken(head, slice(tuning.HEAD_ROWS))
-        self.sampling = find_sampling_grid(
-            head["time"], head.get("turbine"), self.options.dt, self.log
-        )
+        self.sampling = clock.find_sampling_grid(head, self.options.dt, self.log)
         if self.is_energy or self.stamps_end:
             _known_step(self.sampling, self.name)
         if self.stamps_end:
             self.log.note("Stamps mark the end of their period, and were moved to its start.")
-        varying = self.stats.varying()
-        if "wind_speed" in set(self.roles) - varying and self.stats.n_rows >= 12:
+        role = "wind_speed" if "wind_speed" in self.roles else "power"
+        if role not in self.stats.extremes:
+            names = next(plan.chosen() for plan in self.plans if role in plan.roles)
+            name = names.get(role) or names["wind_u"]
+            cause = f"{self.name}: {name!r} has no usable value{_most_removed(self.log, role)}."
+            raise FileError(cause, f"Choose another {role} with <parameter>.", parameter="columns")
+        if role == "wind_speed" and np.ptp(self.stats.extremes[role]) == 0 and length(head) >= 12:
             self.log.alert("The wind speed never changes.", "Check that its sensor is not frozen.")
-        watched = varying if self.options.drop_frozen else set()
         units = {UNITS["wind_speed"][u][0] for p in self.plans for u in p.units("wind_speed")}
-        ceiling = power_ceiling(self.stats.power)
-        return CleaningRules(self.sampling.step, ceiling, frozenset(watched), (1.0, *units))
+        return CleaningRules(self.stats, self.sampling.step or 0, units, self.options.drop_frozen)
 
     def total(self) -> str | None:
         """The name, such as "Total", under which the farm's sums stand among its turbines."""
@@ -172,18 +148,32 @@ class Reader:
             own = rows["turbine"] == self.labels["turbine"].codes[total]
             self.log.remove("rows", "total of the farm among its turbines", own.sum(), total)
             rows = taken(rows, ~own)
-        written = rows["time"]
-        ticks = self.sampling.snapped(written)
+        ticks = self.sampling.snapped(rows["time"])
         unique = without_duplicates(rows | {"time": ticks}, self.log)
-        if ticks is not written:
-            self._n_moved += int(np.sum(ticks != written))
-            self._furthest = max(self._furthest, int(np.abs(ticks - written).max()))
+        if ticks is not rows["time"]:
+            self.log.note("Time stamps with jitter were moved to the nearest step.")
             if length(unique) < length(rows):
                 self._n_merged += length(without_duplicates(rows, ReadLog())) - length(unique)
+        if self._n_merged > cleaning.share_or_count(tuning.MERGED_ROWS, self.stats.n_rows):
+            seconds = (self.sampling.step or 0) / SECOND
+            cause = f"{self._n_merged:,} rows are closer together than the step of {seconds:g} s."
+            remedy = "Read records of different steps apart, or give the shortest as <parameter>."
+            raise FileError(cause, remedy, parameter="dt").about(self.name)
+        count, example = self.log.count("rows", CONFLICTING)
+        if count > cleaning.share_or_count(tuning.CONFLICTING_ROWS, self.stats.n_rows):
+            raise FileError(
+                f"{self.name}: {count:,} rows repeat a stamp with other values, as at {example}.",
+                "Name the turbine column with <setting>, or each turbine in its file's name. If "
+                "the time of day was missed, write it as hh:mm.",
+                parameter="columns",
+                value={"turbine": "NAME"},
+            )
         return unique
 
-    def _table(self, rows: Rows) -> pd.DataFrame:
-        """Cleaned rows as the user gets them."""
+    def _table(self, rows: Rows, is_last: bool) -> pd.DataFrame:
+        """Cleaned rows as the user gets them. The record's warnings come with the last."""
+        # Until the end, the rows still serve as the surroundings of the next.
+        rows = rows if is_last else {role: values.copy() for role, values in rows.items()}
         ticks, step = rows["time"], self.sampling.step or 0
         index = pd.DatetimeIndex(
             (ticks - step if self.stamps_end else ticks).view("M8[us]"), name="time", copy=False
@@ -201,50 +191,14 @@ class Reader:
                 columns[role] = values if values.flags.writeable else values.copy()
         self._n_rows += len(ticks)
         self._span = [(self._span or index)[0], index[-1]]
-        return pd.DataFrame(columns, index=index, copy=False)
-
-    def _check(self, ticks: Integers) -> None:
-        """Refuse a record that cleaning would turn into something else."""
-        n_rows = self.stats.n_rows
-        if self._n_merged > share_or_count(tuning.MERGED_ROWS, n_rows):
-            assert self.sampling.step is not None
-            raise FileError(
-                f"{self.name}: {self._n_merged:,} rows are closer together than the step of "
-                f"{self.sampling.step / SECOND:g} s.",
-                "Read records of different steps separately, or give the shortest step as "
-                "<parameter>.",
-                parameter="dt",
-            )
-        count, example = self.log.count("rows", CONFLICTING)
-        if count > share_or_count(tuning.CONFLICTING_ROWS, n_rows):
-            cause = f"{count:,} of {n_rows:,} rows repeat a time stamp with other values, first at "
-            cause += f"{example}."
-            remedy = "Name the turbine column with <setting>, or each turbine in its file's name."
-            if not np.any(ticks % DAY):
-                cause += f" {self.plans[0].chosen()['time']!r} holds dates without a time of day."
-                remedy = "Write that as hh:mm, and name both columns as time with <parameter>."
-            error = FileError(cause, remedy, parameter="columns", value={"turbine": "NAME"})
-            raise error.about(self.name)
-        role = "wind_speed" if "wind_speed" in self.roles else "power"
-        if role not in self.stats.extremes:
-            why = [entry for entry in self.log.removed() if entry["column"] == role]
-            names = next(plan.chosen() for plan in self.plans if role in plan.roles)
-            name = names.get(role) or names["wind_u"]
-            raise FileError(
-                f"{self.name}: the {role.replace('_', ' ')} {name!r} has no usable value"
-                f"{_aside(why)}.",
-                "Choose another with <parameter>.",
-                parameter="columns",
-            )
+        table, warnings = pd.DataFrame(columns, index=index, copy=False), self._warnings()
+        table.attrs["reading"] = self._summary() | {"warnings": list(map(str, warnings))}
+        for warning in warnings if is_last else ():
+            warn(warning.about(self.name))
+        return table
 
     def _summary(self) -> dict[str, Any]:
         """What was chosen, converted and removed so far, as plain data."""
-        notes = list(self.log.notes)
-        if self._n_moved:
-            notes.append(
-                f"{self._n_moved:,} time stamps were moved onto the step, by at most "
-                f"{duration(self._furthest / SECOND)}."
-            )
         plan = self.plans[0]
         return {
             "files": self.files[:20],
@@ -261,7 +215,7 @@ class Reader:
             "end": self._span[1].isoformat(),
             "step_seconds": self.sampling.step and self.sampling.step / SECOND,
             "removed": self.log.removed(),
-            "notes": notes,
+            "notes": list(self.log.notes),
         }
 
     def _warnings(self) -> list[SkwindlangevinWarning]:
@@ -278,18 +232,15 @@ class Reader:
                 late.alert(cause, "")
             if clocks_changed:
                 late.alert(cause, "If the clocks changed, set <parameter>.", parameter="timezone")
-        top = power_ceiling(self.stats.power, least=0)
+        top = self.stats.power_ceiling(least=0)
         lowest, highest = self.stats.extremes.get("power", (0, 0))
         most = tuning.LARGEST_TURBINE if self.labels["turbine"].codes else tuning.LARGEST_FARM
         is_odd = top is not None and not tuning.SMALLEST_PEAK <= top <= most
         if top and is_odd and any(plan.assumes_unit("power") for plan in self.plans):
             unit, digits = ("W", ",.0f") if top > most else ("MW", ".2g")
-            late.assume(
-                f"The power reaches about {top:{digits}} and names no unit, so it was taken as kW.",
-                f"If it is in {unit}, set <setting>.",
-                parameter="units",
-                value={"power": unit},
-            )
+            cause = f"The power reaches about {top:{digits}} and names no unit, so it counts as kW."
+            remedy = f"If it is in {unit}, set <setting>."
+            late.assume(cause, remedy, parameter="units", value={"power": unit})
         if top is None and lowest < -500 and highest < -0.1 * lowest:
             late.alert("The power is mostly negative.", "Production must count as positive.")
         self._compare_wind_and_power(late)
@@ -297,31 +248,22 @@ class Reader:
 
     def _compare_wind_and_power(self, log: ReadLog) -> None:
         """The first rows chose the columns, and the whole record may still speak against them."""
-        speeds, power = self.stats.power_curve()
-        names, cause = self.plans[0].chosen(), None
-        if any(plan.assumes_unit("wind_speed") for plan in self.plans):
-            half = speeds[np.argmax(power > 0.5 * power.max())] if len(speeds) > 5 else 0
-            days = (self._span[1] - self._span[0]).days if self._span else 0
-            if half > tuning.LATEST_HALF_LOAD:
-                cause = f"the power reaches half of its highest only at {half:.0f}"
-            elif days >= 30 and self.stats.mean_wind() > tuning.HIGHEST_MEAN_WIND:
-                cause = f"its mean is {self.stats.mean_wind():.0f}"
-        if cause:
-            log.assume(
-                f"{names.get('wind_speed')!r} names no unit and was taken as m/s, but {cause}.",
-                "If it is in km/h, knots or mph, set that, as in <setting>.",
-                parameter="units",
-                value={"wind_speed": "km/h"},
-            )
-            return
+        counts, producing, sums = self.stats.by_wind
+        middles, often = np.arange(len(counts)) + 0.5, producing >= 10
+        speeds, power = middles[often], sums[often] / producing[often]
+        half = speeds[np.argmax(power > 0.5 * power.max())] if len(speeds) > 5 else 0
+        is_month = (self._span[1] - self._span[0]).days >= 30
+        mean = counts @ middles / max(counts.sum(), 1) if is_month else 0
+        is_fast = half > tuning.LATEST_HALF_LOAD or mean > tuning.HIGHEST_MEAN_WIND
         ranges = (tuning.LIGHT_WIND, tuning.FRESH_WIND)
         light, fresh = (power[(speeds > low) & (speeds < high)] for low, high in ranges)
-        if len(light) and len(fresh) and fresh.max() < tuning.LEAST_RISE * light.min():
-            log.alert(
-                f"The power {names.get('power')!r} does not rise with the wind.",
-                "Check that both are of one plant and one clock, or choose with <parameter>.",
-                parameter="columns",
-            )
+        if is_fast and any(plan.assumes_unit("wind_speed") for plan in self.plans):
+            cause = "The wind names no unit and was taken as m/s, but seems too fast for that."
+            remedy = "If it is in km/h, knots or mph, set that, as in <setting>."
+            log.assume(cause, remedy, parameter="units", value={"wind_speed": "km/h"})
+        elif len(light) and len(fresh) and fresh.max() < tuning.LEAST_RISE * light.min():
+            remedy = "Check that both are of one plant and one clock, or choose with <parameter>."
+            log.alert("The power does not rise with the wind.", remedy, parameter="columns")
 
     def _converted(
         self, plan: FilePlan, log: ReadLog, stats: RecordStats | None
@@ -351,43 +293,8 @@ class Reader:
             n_rows += length(rows)
             yield rows, in_utc
 
-    def _in_zone(
-        self, plan: FilePlan, rows: Rows, in_utc: bool, localize: Localizer | None, log: ReadLog
-    ) -> Rows:
-        if localize is not None and not in_utc:
-            local, in_utc = rows["time"], True
-            rows["time"] = localize(local, rows.get("turbine"))
-            if (skipped := rows["time"] == NAT).any():
-                reason = "time that the clock change skipped"
-                log.remove("rows", reason, skipped.sum(), stamp_text(local[np.argmax(skipped)]))
-                rows = taken(rows, ~skipped)
-            if localize.zone is not UTC:
-                log.note(f"Local times in {self.options.timezone} were converted to UTC.")
-        elif in_utc:
-            log.note("The time stamps carry their offset, and are given in UTC.")
-        if self.in_utc not in (None, in_utc):
-            raise FileError(
-                "some time stamps have a UTC offset and others have none.",
-                "Give <parameter> for those without.",
-                parameter="timezone",
-            )
-        self.in_utc = in_utc
-        return rows | {"time": rows["time"] - self._shifts[plan]} if plan in self._shifts else rows
 
-
-def _batches(pieces: Iterable[Rows], chunk_rows: int) -> Iterator[tuple[Rows, bool]]:
-    """Rows in batches, the first long enough to show the step, and whether it is the last."""
-    parts: list[Rows] = []
-    wanted = max(chunk_rows, tuning.HEAD_ROWS)
-    for piece in pieces:
-        if sum(map(length, parts)) >= wanted:
-            yield joined(parts), False
-            parts, wanted = [], chunk_rows
-        parts.append(piece)
-    yield joined(parts) if parts else {}, True
-
-
-def _known_step(grid: SamplingGrid, name: str) -> int:
+def _known_step(grid: clock.SamplingGrid, name: str) -> int:
     if grid.step is None:
         cause = f"{name}: one time stamp does not show the step."
         raise FileError(cause, "Give <parameter>.", parameter="dt")
@@ -395,9 +302,8 @@ def _known_step(grid: SamplingGrid, name: str) -> int:
 
 
 def _unreadable(log: ReadLog) -> FileError:
-    lost = [entry for entry in log.removed() if entry["column"] == "rows"]
     remedy = "Check the export, and write its time stamps as 2024-01-31 23:50:00."
-    return FileError(f"most rows cannot be read{_aside(lost)}.", remedy)
+    return FileError(f"most rows cannot be read{_most_removed(log, 'rows')}.", remedy)
 
 
 def _phrase(entry: dict[str, Any]) -> str:
@@ -406,7 +312,8 @@ def _phrase(entry: dict[str, Any]) -> str:
     return f"{entry['count']:,} {what}: {entry['reason']}{example}"
 
 
-def _aside(entries: list[dict[str, Any]]) -> str:
+def _most_removed(log: ReadLog, column: str) -> str:
+    entries = [entry for entry in log.removed() if entry["column"] == column]
     return f" ({_phrase(max(entries, key=itemgetter('count')))})" if entries else ""
 
 

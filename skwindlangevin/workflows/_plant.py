@@ -22,8 +22,7 @@ from ..exceptions import (
 )
 from ..farm.simulation._tuning import LOWEST_HUB
 from ..scada import read_power_curve, read_scada
-from ..scada._numbers import read_numbers
-from ..scada._power_curve import stated_parameters
+from ..scada._small_tables import read_numbers, stated_parameters
 from ..synthesis import PlannedFarm, PowerDownscaler
 from . import _tuning
 from ._door import Files, OnRead, names_a_table, open_files, open_model

@@ -57,9 +57,8 @@ def test_chunks_together_are_the_whole(tmp_path, seed, chunk_rows, layout):
     path, zone = save(tmp_path, dirty(seed), layout), {"timezone": "Europe/Berlin"}
     whole = read_scada(path, **zone)
     reader = _reader.Reader(path, Options(**zone))
-    chunks = list(reader.tables(_chunks._merged(reader, _chunks._first_pass(reader)), chunk_rows))
+    chunks = list(reader.tables(_chunks._merged(reader, _chunks._first_pass(reader), chunk_rows)))
     assert_same(pd.concat(chunks), whole)
-    assert max(map(len, chunks)) <= 1.5 * chunk_rows + 3
     assert sum(chunk.index.nunique() for chunk in chunks) == whole.index.nunique() == 600
     counts = [
         [entry["count"] for entry in table.attrs["reading"]["removed"]]
@@ -68,6 +67,7 @@ def test_chunks_together_are_the_whole(tmp_path, seed, chunk_rows, layout):
     assert counts[0] == counts[1] != []
     farms, farm = list(read_farm_chunks(path, chunk_rows=chunk_rows, **zone)), aggregate_farm(whole)
     assert_same(pd.concat(farms), farm)
+    assert max(whole.index.isin(part.index).sum() for part in farms) <= 1.5 * chunk_rows + 3
     assert farms[-1].attrs["aggregation"] == farm.attrs["aggregation"]
 
 

@@ -14,8 +14,7 @@ from hypothesis import strategies as st
 
 from skwindlangevin import read_scada
 from skwindlangevin.datasets import make_wind_farm
-from skwindlangevin.scada import _tuning
-from skwindlangevin.scada._files import _sources
+from skwindlangevin.scada import _files, _tuning
 from skwindlangevin.scada._header import _layout, _tables
 from tests.scada.exports import assert_same, removed, truth, write
 
@@ -217,7 +216,7 @@ def test_limits_on_unpacked_size(tmp_path, monkeypatch):
     book.save(tmp_path / "d.xlsx")
     with pytest.raises(ValueError, match="cells"):
         read_scada(tmp_path / "d.xlsx")
-    for module in (_sources, _tables):
+    for module in (_files, _tables):
         monkeypatch.setattr(module, "most_unpacked", lambda packed: 1 << 20)
     data = b"time,wind_speed\n" + b"2024-01-01 00:00,8\n" * 100_000
     (tmp_path / "a.gz").write_bytes(gzip.compress(data))

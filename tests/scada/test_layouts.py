@@ -95,9 +95,9 @@ def test_an_unknown_column_is_offered_as_the_power(tmp_path):
     assert_same(table, TABLE[["power"]])
 
 
-def test_an_unread_time_of_day_is_not_blamed_on_turbines(tmp_path):
+def test_an_unread_time_of_day_is_refused(tmp_path):
     path = write(tmp_path, text("date,at,ws", lambda t, v, _: f"{t:%Y-%m-%d},{t.hour} o'clock,{v}"))
-    with pytest.raises(FileError, match="'date' holds dates without a time of day"):
+    with pytest.raises(FileError, match="If the time of day was missed"):
         read_scada(path)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import skwindlangevin as sw
 from skwindlangevin.exceptions import AssumptionWarning, DataWarning, FileError, ParameterError
-from skwindlangevin.scada._numbers import read_numbers
+from skwindlangevin.scada._small_tables import read_numbers
 
 CURVE = {3.0: 0.0, 6.0: 450.0, 8.0: 1500.0, 12.0: 3000.0, 25.0: 3000.0}
 

@@ -72,7 +72,7 @@ def test_ambiguous_and_mixed_dates_are_refused(tmp_path):
     assert_same(read_scada(path, dayfirst=True), expected)
     assert read_scada(path, dayfirst=False).index[0] == pd.Timestamp("2024-04-03")
     text = "time,wind_speed\n13/01/2024 00:00,8\n14/01/2024 00:00,7\n01/15/2024 00:00,9\n"
-    with pytest.raises(ValueError, match="'01/15/2024' cannot have the day first"):
+    with pytest.raises(ValueError, match="'01/15/2024' does not fit dayfirst or the other dates"):
         read_scada(write(tmp_path, text))
 
 

@@ -12,6 +12,7 @@ from ..._core.words import duration
 from ...exceptions import FileError
 from .. import _tuning as tuning
 from .._log import ReadLog
+from .._rows import Rows, taken
 from ._dates import DAY, HOUR, NAT, SECOND
 
 _ROUND_STEPS = SECOND * np.array(
@@ -35,27 +36,31 @@ class Localizer:
     def __init__(self, zone: datetime.tzinfo) -> None:
         self.zone = zone
         self._direction = 0
-        self._seen: dict[tuple[int, int], set[int]] = {}
         self._furthest: dict[tuple[int, int], int] = {}
 
-    def __call__(self, ticks: Integers, turbines: Integers | None) -> Integers:
-        """UTC, or ``NAT`` for a time that the clocks skipped."""
+    def __call__(self, rows: Rows, log: ReadLog) -> Rows:
+        """The rows in UTC, without those at a time that the clocks skipped."""
+        ticks, turbines = rows["time"], rows.get("turbine")
         if not self._direction:
             steps = np.diff(ticks[:_BLOCK])
             self._direction = -1 if np.sum(steps < 0) > 2 * np.sum(steps > 0) else 1
         utc = self._utc(ticks, "NaT").copy()
-        rows = np.flatnonzero(utc == NAT)
-        readings = [self._utc(ticks[rows], np.full(len(rows), flag)) for flag in (True, False)]
+        odd = np.flatnonzero(utc == NAT)
+        readings = [self._utc(ticks[odd], np.full(len(odd), flag)) for flag in (True, False)]
         first, second = np.sort(readings, axis=0)[:: self._direction]
-        for i, row in enumerate(rows):
+        for i, row in enumerate(odd):
             key = (0 if turbines is None else int(turbines[row]), int(ticks[row] + DAY // 2) // DAY)
             tick = self._direction * int(ticks[row])
-            seen = self._seen.setdefault(key, set())
-            again = tick in seen or tick < self._furthest.get(key, tick)
+            again = key in self._furthest and tick <= self._furthest[key]
             utc[row] = second[i] if again else first[i]
-            seen.add(tick)
             self._furthest[key] = max(tick, self._furthest.get(key, tick))
-        return utc
+        if self.zone is not datetime.UTC:
+            log.note(f"Local times in {self.zone} were converted to UTC.")
+        if not (skipped := ticks[utc == NAT]).size:
+            return rows | {"time": utc}
+        example = stamp_text(skipped[0])
+        log.remove("rows", "time that the clock change skipped", len(skipped), example)
+        return taken(rows | {"time": utc}, utc != NAT)
 
     def _utc(self, ticks: Integers, ambiguous: object) -> Integers:
         local = pd.DatetimeIndex(ticks.view("M8[us]"))
@@ -68,9 +73,10 @@ def restore_afternoons(ticks: Integers, turbines: Integers | None, log: ReadLog)
         clock = part % DAY
         if not len(part) or clock.min() < HOUR or clock.max() >= 13 * HOUR:
             return ticks
-    order = np.arange(len(ticks)) if turbines is None else np.argsort(turbines, kind="stable")
+    turbines = np.zeros(len(ticks), dtype=np.int8) if turbines is None else turbines
+    order = np.argsort(turbines, kind="stable")
+    same_turbine = np.diff(turbines[order]) == 0
     day, hour = ticks[order] // DAY, clock[order] // HOUR
-    same_turbine = np.diff(np.zeros(len(ticks)) if turbines is None else turbines[order]) == 0
     same_day = same_turbine & (np.diff(day) == 0)
     # A morning's record on a 24-hour clock never goes from 12 to 1 o'clock.
     if not np.any(same_day & (hour[:-1] == 12) & (hour[1:] == 1) & (np.diff(ticks[order]) < 0)):
@@ -82,20 +88,13 @@ def restore_afternoons(ticks: Integers, turbines: Integers | None, log: ReadLog)
     noons = np.add.reduceat(noon.astype(np.int64), starts)
     opens, closes = np.append(True, ~same_turbine), np.append(~same_turbine, True)
     first_day, last_day = opens[starts], closes[starts + lengths - 1]
+    cause, remedy = "times are on a 12-hour clock without AM or PM", "Export a 24-hour clock."
     # Only a record's first and last day may lack a noon: one runs on to midnight, one from it.
     if np.any(noons > 1) or np.any((noons == 0) & (first_day == last_day)):
-        raise FileError(
-            "its times are on a 12-hour clock without AM or PM, and the order of the rows does "
-            "not settle which is which.",
-            "Export them on a 24-hour clock.",
-        )
+        raise FileError(f"its {cause}, which the order of the rows leaves open.", remedy)
     passed = np.cumsum(noon) - np.repeat(np.cumsum(noons) - noons, lengths)
     afternoon = (passed > 0) | np.repeat((noons == 0) & first_day, lengths)
-    log.assume(
-        "The times are on a 12-hour clock without AM or PM. Morning and afternoon were inferred "
-        "from the order of the rows.",
-        "Export them on a 24-hour clock to be sure.",
-    )
+    log.assume(f"The {cause}. Afternoons were inferred from the order of the rows.", remedy)
     restored = np.empty_like(ticks)
     restored[order] = day * DAY + clock + afternoon * 12 * HOUR
     return restored
@@ -125,10 +124,9 @@ class SamplingGrid:
         return result
 
 
-def find_sampling_grid(
-    ticks: Integers, turbines: Integers | None, dt: float | None, log: ReadLog
-) -> SamplingGrid:
+def find_sampling_grid(head: Rows, dt: float | None, log: ReadLog) -> SamplingGrid:
     """Find the step and the grid from the first rows, sorted by time."""
+    ticks, turbines = head["time"], head.get("turbine")
     order = np.arange(len(ticks)) if turbines is None else np.argsort(turbines, kind="stable")
     steps = np.diff(ticks[order])
     steps = steps[(steps > 0) & (True if turbines is None else np.diff(turbines[order]) == 0)]
@@ -143,11 +141,8 @@ def find_sampling_grid(
         turn = np.angle(centre) / (2 * np.pi)
         return SamplingGrid(step, 0 if abs(turn) < 0.25 else round(turn % 1 * step))
     if np.any(steps < (1 - STEP_TOLERANCE) * step):
-        log.alert(
-            f"The time stamps are irregular, {duration(steps.min() / SECOND)} apart at the least "
-            f"and {duration(step / SECOND)} usually, and were left so.",
-            "Resample them to one step.",
-        )
+        cause = f"The time stamps are irregular, usually {duration(step / SECOND)} apart"
+        log.alert(f"{cause}, and were left so.", "Resample them to one step.")
     return SamplingGrid(step, None)
 
 

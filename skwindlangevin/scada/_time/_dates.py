@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from ..._core.arrays import Floats, Integers
 from ...exceptions import FileError
 from .. import _tuning as tuning
-from .._header._tables import TEXT, narrow_digits
+from .._header._tables import TEXT, decoded, is_text, narrow_digits
 from .._log import shortened
 from .._vocabulary import plain
 
@@ -49,6 +49,7 @@ _MONTHS = (
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1}
 _ZONES |= {"cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3}
 _ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONE_NAME = re.compile(r"\d:\d\d[\d:.]*\s*(?:[AP]M\s*)?[(\[]?([A-Z]{2,5}|[A-Z]\w+/[\w/]+)\W*$")
 _SPLIT = (
     r"(?is)^(?P<before>.*?)(?P<clock>\d{1,2}:\d{1,2}(?::\d{1,2}(?:[.,:]\d+)?)?"
     r"(?:\s*[ap]\.? ?m\b\.?)?"
@@ -116,9 +117,11 @@ def read_clocks(text: pa.Array) -> tuple[Integers, Integers]:
     return clock[rows], offsets[rows]
 
 
-def open_dates(text: pa.Array) -> set[Triple]:
+def open_dates(stamps: pa.Array) -> set[Triple]:
     """The dates in a column that need an order to be read."""
-    fields = (_fields(value) for value in text.unique().drop_null().to_pylist())
+    if not is_text(stamps := decoded(stamps)):
+        return set()
+    fields = map(_fields, split_stamps(stamps)[0].unique().drop_null().to_pylist())
     return {found[0] for found in fields if found and found[1] is None}
 
 
@@ -150,22 +153,16 @@ def year_could_lead(dates: Collection[Triple], order: str) -> bool:
     return len(first) >= len(last) and first != last and 2 * n_links[1] >= n_links[0]
 
 
-def unknown_zone(stamp: str) -> str | None:
-    """The name of a zone behind a stamp's time of day, if its offset is not known."""
-    found = re.search(
-        r"\d:\d\d[\d:.]*\s*(?:[AP]M\s*)?[(\[]?([A-Z]{2,5}|[A-Z]\w+/[\w/]+)\W*$", stamp
-    )
-    return found[1] if found and found[1].lower() not in (*_ZONES, "am", "pm") else None
-
-
-def other_zone(stamp: str, zone: datetime.tzinfo) -> tuple[str, int] | None:
-    """A stamp's zone and its hours, if the given zone never has those: EST is Australian too."""
-    found = re.search(r"\d\s*([A-Z]{3,4})$", stamp)
-    hours = _ZONES.get(found[1].lower()) if found else None
-    own = {datetime.datetime(2020, month, 1, tzinfo=zone).utcoffset() for month in (1, 7)}
-    if found and hours and datetime.timedelta(hours=hours) not in own and zone is not datetime.UTC:
-        return found[1], hours
-    return None
+def doubt_about_zone(stamp: str, given: datetime.tzinfo | None) -> str | None:
+    """Why a zone that a stamp names may mislead: IST is not known, and EST is Australian too."""
+    found = _ZONE_NAME.search(stamp)
+    if not found or found[1] in ("AM", "PM"):
+        return None
+    if (hours := _ZONES.get(found[1].lower())) is None:
+        return None if given else f"{found[1]!r} is not known, so they stay as written"
+    own = {datetime.datetime(2020, month, 1, tzinfo=given).utcoffset() for month in (1, 7)}
+    agrees = given in (None, datetime.UTC) or datetime.timedelta(hours=hours) in own
+    return f"{found[1]!r} was taken as UTC{hours:+d}" if hours and not agrees else None
 
 
 def number_scale(value: float) -> str | None:
@@ -218,32 +215,12 @@ def _read_date(text: str, order: str | None) -> int:
     if found is None:
         return NAT
     date, own_order, clock = found
-    if own_order is None and order is None:
-        order = date_order([date], None)[0]
-        if order is None:
-            raise ambiguous(text)
-    day = _day(date, own_order or str(order))
-    if day == NAT and own_order is None and order in ("dmy", "mdy"):
-        other = "mdy" if order == "dmy" else "dmy"
-        if _day(date, other) != NAT:
-            raise FileError(
-                f"the date {shortened(text.strip())!r} cannot have the "
-                f"{'day' if order == 'dmy' else 'month'} first, as <parameter> or the other dates "
-                "say.",
-                "Correct that, or write all dates the same way.",
-                parameter="dayfirst",
-            )
+    order = own_order or order
+    day = NAT if order is None else _day(date, order)
+    if day == NAT and not own_order and max(_day(date, "dmy"), _day(date, "mdy")) != NAT:
+        cause = f"the date {shortened(text.strip())!r} does not fit <parameter> or the other dates."
+        raise FileError(cause, "Correct that, or write all dates alike.", parameter="dayfirst")
     return NAT if day == NAT else day + clock
-
-
-def ambiguous(example: str) -> FileError:
-    """The error for dates that could be read either way."""
-    return FileError(
-        f"dates such as {shortened(example.strip())!r} could have the day or the month first.",
-        "Give <parameter>.",
-        parameter="dayfirst",
-        in_python="Set <parameter> to True or False.",
-    )
 
 
 def _fields(text: str) -> tuple[Triple, str | None, int] | None:

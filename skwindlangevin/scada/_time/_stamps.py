@@ -17,7 +17,6 @@ from .._column_names import CALENDAR, parse_column_name
 from .._header._tables import TEXT, FileTable, Piece, decoded, is_text, to_floats
 from .._log import ReadLog, errors_about_file, quoted, shortened
 from . import _dates
-from ._clock import Localizer
 from ._dates import DAY, HOUR, NAT, SECOND
 
 _EARLIEST, _LATEST = (
@@ -34,7 +33,6 @@ _SHORT_PARTS = {
     "minute": ("mm", "mn", "mi"),
     "second": ("ss",),
 }
-_PER_TICK = {"s": SECOND, "ms": 1000, "us": 1}
 
 
 @dataclass
@@ -75,25 +73,13 @@ class Stamps:
             else:
                 clock, offsets = _time_of_day(rest[0])
             ticks = _added(np.where(ticks == NAT, NAT, ticks // DAY * DAY), clock)
-        if isinstance(offsets, bool):
-            return _checked(ticks, parts[0]), offsets
-        known = ticks != NAT
-        with_offset = known & (offsets != NAT)
-        if with_offset.any() and (bare := known & ~with_offset).any():
-            raise FileError(
-                "some time stamps have a UTC offset and others, such as "
-                f"{shortened(parts[-1][int(np.argmax(bare))])!r}, have none.",
-                "Write all alike.",
-            )
-        ticks = np.where(with_offset, ticks - offsets, ticks)
-        return _checked(ticks, parts[0]), bool(with_offset.any())
-
-    def open_dates(self, values: pa.Array) -> set[_dates.Triple]:
-        """The dates among values of the first column that need an order."""
-        values = decoded(values)
-        if self.scale or not is_text(values):
-            return set()
-        return _dates.open_dates(_dates.split_stamps(values)[0])
+        if not isinstance(offsets, bool):
+            with_offset = (ticks != NAT) & (offsets != NAT)
+            if with_offset.any() and np.any((ticks != NAT) & ~with_offset):
+                raise mixed_offsets()
+            ticks, offsets = np.where(with_offset, ticks - offsets, ticks), bool(with_offset.any())
+        _check_years(ticks, parts[0])
+        return ticks, offsets
 
     def _instants(self, values: pa.Array) -> tuple[Integers, Integers | bool]:
         if pa.types.is_date(values.type):
@@ -107,6 +93,12 @@ class Stamps:
         dates, clocks = _dates.split_stamps(values)
         clock, offsets = _dates.read_clocks(clocks)
         return _added(_dates.read_dates(dates, self.order), clock), offsets
+
+
+def mixed_offsets() -> FileError:
+    """The error for stamps of which only some name their zone."""
+    remedy = "Write all alike, or give <parameter> for the files without."
+    return FileError("some stamps have an offset, others have none.", remedy, parameter="timezone")
 
 
 def find_stamps(table: FileTable) -> Stamps | None:
@@ -172,11 +164,7 @@ def _calendar_columns(table: FileTable) -> dict[str, int]:
 
 def why_no_stamps(table: FileTable) -> str:
     """The cause for a table in which no time was found."""
-    for column, header in enumerate(table.headers):
-        if table.name_of(column).role == "time":
-            example = shortened(_example(table, column))
-            return f"the values of {header!r}, such as {example!r}, are not dates with a year."
-    return f"no time stamps were recognised among the columns {quoted(table.headers, 6)}."
+    return f"no time stamps with a year were recognised among {quoted(table.headers, 6)}."
 
 
 def stamps_from(table: FileTable, columns: list[int]) -> Stamps:
@@ -187,14 +175,10 @@ def stamps_from(table: FileTable, columns: list[int]) -> Stamps:
     elif len(columns) == 2 and kind is None and "day" in table.name_of(columns[0]).words:
         scale = _DAY_NUMBER
     elif kind not in ("stamp", "date"):
-        raise FileError(
-            f"{table.headers[columns[0]]!r} holds values such as "
-            f"{shortened(_example(table, columns[0]))!r}, which are not dates.",
-            "Name the time with <parameter>, or give <setting> and the seconds between rows.",
-            in_python="Name the time with <parameter>, or give <setting> and the step, dt.",
-            parameter="columns",
-            value={"time": None},
-        )
+        example = _example(table, columns[0])
+        cause = f"{table.headers[columns[0]]!r} holds values such as {example!r}, and no dates."
+        remedy = "Name the time with <parameter>, or give <setting> and the step, dt."
+        raise FileError(cause, remedy, parameter="columns", value={"time": None})
     stamps = _stamps(table, columns, scale)
     if len(columns) == 1 and is_text(sample := table.sample(columns[0])):
         fast = [pa.float64()] if scale else [pa.timestamp("us"), pa.timestamp("us", "UTC")]
@@ -215,7 +199,7 @@ def _stamps(
 
 
 def _example(table: FileTable, column: int) -> str:
-    return next(filter(None, table.sample(column).cast(TEXT).to_pylist()), "")
+    return shortened(next(filter(None, table.sample(column).cast(TEXT).to_pylist()), ""))
 
 
 def stamped_at_end(table: FileTable, stamps: Stamps | None) -> bool:
@@ -236,92 +220,67 @@ def stamped_at_end(table: FileTable, stamps: Stamps | None) -> bool:
     return "end" in table.name_of(last).words
 
 
-def localizer_for(
-    table: FileTable, stamps: Stamps | None, zone: tzinfo | None, log: ReadLog
-) -> Localizer | None:
+def zone_of(table: FileTable, stamps: Stamps, given: tzinfo | None, log: ReadLog) -> tzinfo | None:
     """The given zone is for stamps that name none. "Time (UTC)" names one, and an epoch is UTC."""
-    if stamps is None:
-        return Localizer(zone) if zone else None
-    sample = table.sample(stamps.columns[-1])
-    example = (sample[0].as_py() if is_text(sample) and len(sample) else None) or ""
-    if zone is None:
-        if name := _dates.unknown_zone(example):
-            log.assume(
-                f"The offset of the stamps' zone {name!r} is not known, so they stay as written.",
-                "To have them in UTC, set <setting>.",
-                parameter="timezone",
-                value=name if "/" in name else None,
-            )
-        return None
-    if other := _dates.other_zone(example, zone):
-        log.assume(
-            f"The stamps' zone {other[0]!r} was taken as UTC{other[1]:+d}, unlike <parameter>.",
-            "If it stands for that zone, delete it from the stamps.",
-            parameter="timezone",
-        )
+    example = _example(table, last) if is_text(table.sample(last := stamps.columns[-1])) else ""
+    if doubt := _dates.doubt_about_zone(example, given):
+        remedy = "To convert them from another zone, delete that name and set <parameter>."
+        log.assume(f"The stamps' zone {doubt}.", remedy, parameter="timezone")
+    if given in (None, UTC):
+        return given
     if str(stamps.scale).startswith("epoch"):
         log.note("Epoch numbers are in UTC, so the time zone was not applied.")
-        return Localizer(UTC)
+        return UTC
     names = " ".join(table.descriptions[column] for column in stamps.columns)
     if "utc" in parse_column_name(names).words and not re.search(r"[+-] ?0?[1-9]", names):
-        if zone is not UTC:
-            cause = f"{names!r} is in UTC by its name, so the time zone was not applied."
-            log.assume(cause, "If it is not, rename it.")
-        return Localizer(UTC)
-    return Localizer(zone)
+        cause = f"{names!r} is in UTC by its name, so the time zone was not applied."
+        log.assume(cause, "If it is not, rename it.")
+        return UTC
+    return given
 
 
 def settle_dates(
     columns: list[tuple[FileTable, Stamps]], dayfirst: bool | None, log: ReadLog
 ) -> None:
     """Tell day from month in each file by its own dates, or else by those of all files."""
-    dates = []
-    for table, stamps in columns:
-        with errors_about_file(table.source.name):
-            dates.append(_dates_in(table, stamps, dayfirst))
-    pooled = _dates.date_order(set().union(*dates), dayfirst)[0]
+    dates = [_dates_in(table, stamps, dayfirst) for table, stamps in columns]
+    every = set().union(*dates)
+    pooled = _dates.date_order(every, dayfirst)[0]
     for (table, stamps), own in zip(columns, dates, strict=True):
-        if stamps.scale and stamps.scale != _CALENDAR:
-            zone = ", which count in UTC" if stamps.scale.startswith("epoch") else ""
-            log.note(f"The time stamps are numbers, read as {stamps.scale}{zone}.")
         if stamps.scale == _DAY_NUMBER and stamps.year is None:
             log.note("The file numbers its days, so they count from 1970-01-01.")
+        elif stamps.scale not in (None, _CALENDAR):
+            log.note(f"The time stamps are numbers, read as {stamps.scale}.")
         if not own:
             continue
         order, certain = _dates.date_order(own, dayfirst)
         stamps.order = order if certain else pooled or order
+        example = _example(table, stamps.columns[0])
+        cause = f"dates such as {example!r} could have the day or the month first."
+        if stamps.order and not dayfirst and _dates.year_could_lead(every, stamps.order):
+            cause = f"dates such as {example!r} could have the year first or last."
+            # With points between its numbers, a date ends in its year in most countries.
+            has_points = re.search(r"\d\.\d\d?\.\d", example[:8])
+            if has_points or dayfirst is not None or stamps.order == "mdy":
+                log.assume(f"The {cause} It was taken to be last.", "If not, write all its digits.")
+            else:
+                stamps.order = None
         if stamps.order is None:
-            raise _dates.ambiguous(_example(table, stamps.columns[0])).about(table.source.name)
+            remedy = "Give <parameter>, where the second also stands for year, month, day."
+            python = "Set <parameter> to True if the day is first, and else to False."
+            error = FileError(cause, remedy, parameter="dayfirst", in_python=python)
+            raise error.about(table.source.name)
         log.note(f"Dates were read {_ORDERS[stamps.order]}.")
-        if not dayfirst and _dates.year_could_lead(set().union(*dates), stamps.order):
-            _doubt_year(table, stamps, dayfirst, log)
-
-
-def _doubt_year(table: FileTable, stamps: Stamps, dayfirst: bool | None, log: ReadLog) -> None:
-    example = _example(table, stamps.columns[0])
-    cause = f"dates such as {shortened(example.strip())!r} could have the year first or last."
-    # With points between its numbers, a date ends in its year in most countries.
-    has_points = re.search(r"\d\.\d\d?\.\d", example[:8])
-    if has_points or dayfirst is not None or stamps.order == "mdy":
-        log.assume(f"The {cause} It was taken to be last.", "If not, write it with four digits.")
-        return
-    raise FileError(
-        cause,
-        "Give <parameter>, where the second stands for year, month, day.",
-        parameter="dayfirst",
-        in_python="Set <parameter> to True if the day is first, or to False if the year is.",
-    ).about(table.source.name)
 
 
 def _dates_in(table: FileTable, stamps: Stamps, dayfirst: bool | None) -> set[_dates.Triple]:
     """The dates that need an order, from as much of the column as it takes to settle it."""
     column = stamps.columns[0]
-    dates = stamps.open_dates(table.sample(column))
-    if dates and not _dates.date_order(dates, dayfirst)[1]:
-        for parse in table.pieces({column: TEXT}, ".", ReadLog()):
-            dates |= stamps.open_dates(parse()[column])
-            if _dates.date_order(dates, dayfirst)[1]:
-                break
+    with errors_about_file(table.source.name):
+        dates = set() if stamps.scale else _dates.open_dates(table.sample(column))
+        pieces = table.pieces({column: TEXT}, ".", ReadLog())
+        while dates and not _dates.date_order(dates, dayfirst)[1] and (parse := next(pieces, None)):
+            dates |= _dates.open_dates(parse()[column])
     return dates
 
 
@@ -340,7 +299,14 @@ def kind_of_time(table: FileTable, column: int) -> tuple[str | None, str | None]
         return None, None
     numbers = _plain_numbers(sample)
     if np.mean(np.isfinite(numbers)) > 0.5:
-        return _numeric_kind(numbers[np.isfinite(numbers)], table.descriptions[column])
+        numbers = np.sort(numbers[np.isfinite(numbers)])
+        scale = _dates.number_scale(float(numbers[len(numbers) // 2]))
+        in_seconds = re.search(r"(?i)[\W_](s|sec|seconds)\W*$", table.descriptions[column])
+        if in_seconds and not str(scale).startswith("epoch"):
+            return "stamp", "elapsed s"
+        if scale is None:
+            return "fraction" if numbers[0] >= 0 and 0 < numbers[-1] < 1 else None, None
+        return "stamp" if np.any(_dates.read_numbers(numbers, scale) % DAY) else "date", scale
     dates, clocks = _dates.split_stamps(sample)
     timed = np.mean(pc.not_equal(clocks, "").to_numpy(zero_copy_only=False)) >= 0.5
     readings = {text: _dates.any_reading(text) for text in dates.unique().to_pylist()}
@@ -368,17 +334,6 @@ def _is_hhmm(sample: pa.Array) -> bool:
     return bool(np.any(numbers > 24) and possible.all())
 
 
-def _numeric_kind(numbers: np.ndarray, name: str) -> tuple[str | None, str | None]:
-    middle = float(np.sort(numbers)[len(numbers) // 2])
-    scale = _dates.number_scale(middle)
-    in_seconds = re.search(r"(?i)[\W_](s|sec|seconds)\W*$", name)
-    if in_seconds and not str(scale).startswith("epoch"):
-        return "stamp", "elapsed s"
-    if scale is None:
-        return "fraction" if numbers.min() >= 0 and 0 < numbers.max() < 1 else None, None
-    return "stamp" if np.any(_dates.read_numbers(numbers, scale) % DAY) else "date", scale
-
-
 def _plain_numbers(values: pa.Array) -> np.ndarray:
     if is_text(values):
         values = pc.replace_substring(values, ",", ".")
@@ -394,7 +349,7 @@ def _microseconds(values: pa.Array) -> Integers:
         return ticks
     if values.type.unit == "ns":
         return np.where(ticks == NAT, NAT, (ticks + 500) // 1000)
-    factor = _PER_TICK[values.type.unit]
+    factor = SECOND if values.type.unit == "s" else 1000
     return np.where(ticks == NAT, NAT, np.clip(ticks, -(2**62) // factor, 2**62 // factor) * factor)
 
 
@@ -410,10 +365,8 @@ def _time_of_day(values: pa.Array) -> tuple[Integers, Integers | bool]:
     # Whole numbers are hours, and others are a spreadsheet's fractions of a day.
     ticks = np.where(numbers % 1 == 0, numbers * HOUR, np.round(numbers * 86_400_000) * 1000)
     if np.any(ticks > DAY):
-        raise FileError(
-            f"the time of day {np.nanmax(numbers):g} is neither an hour nor a fraction of a day.",
-            "Write it as hh:mm.",
-        )
+        cause = f"the time of day {np.nanmax(numbers):g} is no hour or fraction of a day."
+        raise FileError(cause, "Write it as hh:mm.")
     return np.where(ticks >= 0, np.nan_to_num(ticks).astype(np.int64), NAT), False
 
 
@@ -433,14 +386,10 @@ def _from_hours(parts: Iterable[Floats]) -> Integers:
     return np.where(known, np.round(np.where(known, seconds, 0) * SECOND).astype(np.int64), NAT)
 
 
-def _checked(ticks: Integers, written: pa.Array) -> Integers:
-    if len(ticks) and (ticks.min() < _EARLIEST or ticks.max() >= _LATEST):
-        outside = (ticks != NAT) & ((ticks < _EARLIEST) | (ticks >= _LATEST))
-        if outside.any():
-            value = written.slice(int(np.argmax(outside)), 1).cast(TEXT)[0]
-            raise FileError(
-                f"the time stamp {shortened(value)!r} lies outside the years {tuning.FIRST_YEAR} "
-                f"to {tuning.LAST_YEAR}.",
-                "Correct or delete that row.",
-            )
-    return ticks
+def _check_years(ticks: Integers, written: pa.Array) -> None:
+    if not len(ticks) or _EARLIEST <= ticks.min() <= ticks.max() < _LATEST:
+        return
+    if (outside := (ticks != NAT) & ((ticks < _EARLIEST) | (ticks >= _LATEST))).any():
+        value = shortened(written.slice(int(np.argmax(outside)), 1).cast(TEXT)[0])
+        cause = f"{value!r} lies outside the years {tuning.FIRST_YEAR} to {tuning.LAST_YEAR}."
+        raise FileError(cause, "Correct or delete that row.")

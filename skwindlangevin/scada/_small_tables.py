@@ -1,31 +1,57 @@
-"""A turbine's power curve from a text file, a workbook or a WAsP ``.wtg`` file."""
+"""A planner's small files: a power curve, a layout or a table of wake losses.
+
+Their text is decoded, split and converted like that of any export. Only the header is found in
+another way, since it may be missing or consist of numbers: it is what stands above the numbers.
+"""
 
 import os
 import re
-from itertools import islice
+from collections import Counter
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from .._core import words
 from .._core.air import STANDARD_DENSITY
 from .._core.arrays import Floats
 from .._core.errors import collect_warnings, errors_about, warn
 from .._core.parameters import check_choice, check_positive
+from .._core.periods import runs_of
 from .._core.power_curves import POWER_UNITS, as_curve, curve_points, in_kilowatts
 from ..exceptions import AssumptionWarning, DataWarning, FileError, ParameterError
 from . import _tuning as tuning
-from ._numbers import Numbers, cells_of, contents_of, numbers_in
+from ._files import Source, find_sources, sheets_of
+from ._header._layout import SEPARATORS, detect_encoding, split, split_names
+from ._header._tables import TEXT, to_floats
+from ._log import errors_about_file, quoted
+from ._units import decimal_votes, voted_mark
 
+#: A cell with a unit, as in "20 %", is no such number, since its unit would be lost.
+_NUMBER = re.compile(
+    r"""[\s'"]*[-+−－]?[.,]?\d[\d\s']*([.,]\d{3})*([.,．]\d*)?([eE][-+]?\d+)?[\s"]*"""
+)
+_MILLIONS = re.compile(r"\d([.,])\d{3}[.,]\d")
 _TIME = re.compile(r"^\W*(date|time)")
 _SPEED = re.compile(r"speed|m/s|geschw|vitesse|velocidad|^(ws|v|u|wind)(?![a-z])")
+_ROTOR = re.compile(r"rot|gen|tip|rpm")
 _POWER = re.compile(r"power|leistung|puissance|potencia|output|(?<![a-z])([km]?w|p)(?![a-z])")
 _NOT_POWER = re.compile(r"coeff|(?<![a-z])(c[_ ]?[pt]|std|sd)(?![a-z])|thrust|sound|db\b|reactive")
 _UNIT = re.compile(r"(?<![a-z])(?:([km]?w)|(kilo|mega|)watts?|(p\.?u|per unit)|(%))(?![a-z])")
 _DENSITY = re.compile(r"(?<![\d.])([01]\.\d{1,3})(?!\d)")
 _PREFIXES = {"w": "W", "kw": "kW", "mw": "MW", "": "W", "kilo": "kW", "mega": "MW"}
 _SHARES = {"pu": 1.0, "%": 0.01}
+
+
+class Numbers(NamedTuple):
+    """A table of numbers ``[row, column]``, with the heading of each column."""
+
+    names: list[str]
+    values: Floats
 
 
 def read_power_curve(
@@ -77,20 +103,19 @@ def read_power_curve(
     check_choice("unit", unit, (None, *POWER_UNITS, *_SHARES))
     check_positive("rated_power", rated_power, optional=True)
     check_positive("air_density", air_density)
-    contents = contents_of(path)
-    stated: str | None
+    contents = _contents_of(path)
     with errors_about(path):
-        if _is_wasp(contents[0]):
-            speed, power, stated = *_wasp_curve(contents[0], air_density)[:2], "W"
-        else:
+        if not _is_wasp(contents[0]):
             speed, power, stated = _tabled_curve(contents, column, air_density)
+        else:
+            speed, power, stated = *_wasp_curve(contents[0], air_density)[:2], "W"
         speed, power = curve_points(pd.Series(power, speed))
         return as_curve(speed, _converted(power, unit or stated, rated_power))
 
 
 def stated_parameters(path: str | os.PathLike, air_density: float | None) -> dict[str, float]:
     """The parameters of ``PlannedFarm`` that the file of a curve states: only a ``.wtg`` does."""
-    content = contents_of(path)[0]
+    content = _contents_of(path)[0]
     with collect_warnings():
         return _wasp_curve(content, air_density or STANDARD_DENSITY)[2] if _is_wasp(content) else {}
 
@@ -143,17 +168,15 @@ def _tabled_curve(
 ) -> tuple[Floats, Floats, str | None]:
     """The speeds, the power and its stated unit, from the first sheet that has a curve."""
     tables: list[Numbers] = []
-    for rows in map(cells_of, contents):
+    for rows in map(_cells_of, contents):
         across = list(map(list, zip(*rows, strict=True)))
-        found = (numbers_in(lines, fewest=3) for lines in (rows, across))
+        found = (_numbers_in(lines, fewest=3) for lines in (rows, across))
         tables += islice(
             (table for table in found if table and _speed_column(table) is not None), 1
         )
     if not tables:
-        raise FileError(
-            "it holds no power curve: no column of wind speeds with numbers beside it.",
-            "Give wind speed in m/s and power in kW, in three rows or more.",
-        )
+        cause = "it holds no power curve: no column of wind speeds with numbers beside it."
+        raise FileError(cause, "Give wind speed in m/s and power in kW, in three rows or more.")
     tables.sort(key=lambda table: not _power_columns(table, column))
     table = tables[0]
     is_timed = any(_TIME.search(name.lower()) for name in table.names)
@@ -176,11 +199,7 @@ def _speed_column(table: Numbers) -> int | None:
         return len(np.unique(known)) >= 3 and bool(known.min() >= 0 and 5 <= known.max() <= 75)
 
     names = [name.lower() for name in table.names]
-    named = [
-        k
-        for k, name in enumerate(names)
-        if _SPEED.search(name) and not re.search("rot|gen|tip|rpm", name)
-    ]
+    named = [k for k, name in enumerate(names) if _SPEED.search(name) and not _ROTOR.search(name)]
     return next(filter(fits, named or range(len(names))), None)
 
 
@@ -208,11 +227,9 @@ def _power_column(table: Numbers, column: str | None, air_density: float) -> int
     if column is None and not found:
         found = others if any(table.names) else others[:1]
     if len(found) != 1:
-        listed = words.listed([repr(table.names[k]) for k in found or _other_columns(table)])
-        cause = "several columns could be the power" if found else "no column is the power"
-        raise FileError(
-            f"{cause}; it has {listed}.", "Name one with <parameter>.", parameter="column"
-        )
+        listed = quoted([table.names[k] for k in found or _other_columns(table)])
+        cause = f"{'several columns' if found else 'none'} among {listed} could be the power."
+        raise FileError(cause, "Name one with <parameter>.", parameter="column")
     return found[0]
 
 
@@ -232,10 +249,99 @@ def _converted(power: Floats, unit: str | None, rated_power: float | None) -> Fl
         unit = "pu" if peak < 100 else "%"
     if unit in _SHARES:
         if rated_power is None:
-            raise ParameterError(
-                f"the power curve peaks at {peak:g}, so it is per unit of rated power.",
-                "Give <parameter> in kW, or the unit.",
-                parameter="rated_power",
-            )
+            cause = f"the power curve peaks at {peak:g}, so it is per unit of rated power."
+            raise ParameterError(cause, "Give <parameter> or the unit.", parameter="rated_power")
         return power * _SHARES[unit] * rated_power
     return in_kilowatts(power) if unit is None else power * POWER_UNITS[unit]
+
+
+def read_numbers(path: str | os.PathLike) -> Numbers:
+    """The one table of a small text file or workbook, such as a layout. Text becomes NaN."""
+    for content in _contents_of(path):
+        if table := _numbers_in(_cells_of(content), fewest=1):
+            return table
+    raise FileError("it holds no table of numbers.", "Check the file.").about(path)
+
+
+def _contents_of(path: str | os.PathLike) -> list[bytes]:
+    """The text of one small file, or of each of its sheets."""
+    if not isinstance(path, str | os.PathLike) or Path(path).is_dir():
+        raise ParameterError("<parameter> must name one file.", parameter="path")
+    sources = find_sources(path)
+    with errors_about_file(str(path)):
+        return [_content(part) for source in sources for part in sheets_of(source)]
+
+
+def _content(source: Source) -> bytes:
+    if source.kind == "parquet":
+        table = pd.read_parquet(source.whole()).head(10_000)
+        return table.reset_index().to_csv(index=False).encode()
+    with source.open() as stream:
+        content = stream.read(tuning.MAX_SMALL_TABLE + 1)
+    if len(content) > tuning.MAX_SMALL_TABLE:
+        cause = f"it has more than {tuning.MAX_SMALL_TABLE >> 20} MB, far more than such a table."
+        raise FileError(cause, "Check the order of the files.")
+    return content
+
+
+def _cells_of(content: bytes) -> list[list[str]]:
+    """Rows of one width, by the separator that gives the most rows of numbers."""
+    text = content.decode(detect_encoding(content, None), errors="replace").lstrip("\ufeff")
+    lines = [line for line in text.splitlines() if line.strip(" \t,;")]
+    splits = {mark: [split(line, mark) for line in lines] for mark in SEPARATORS if mark in text}
+    mark = max(splits, key=lambda mark: sum(map(_is_data, splits[mark])), default=None)
+    if mark is None:
+        return []
+    width = max(map(len, filter(_is_data, splits[mark])), default=0)
+    rows = [
+        cells if _is_data(cells) else split_names(line, mark, width)
+        for line, cells in zip(lines, splits[mark], strict=True)
+    ]
+    return [(row + [""] * width)[:width] for row in rows]
+
+
+def _numbers_in(rows: list[list[str]], fewest: int) -> Numbers | None:
+    """The rows from the first to the last with numbers, if that many, and the headings above."""
+    starts, stops = runs_of(np.array(list(map(_is_data, rows)), dtype=bool))
+    # A lone row of numbers may be part of a preamble.
+    counts = stops - starts >= min(fewest, 2)
+    if np.sum((stops - starts)[counts]) < fewest:
+        return None
+    first, stop = starts[counts][0], stops[counts][-1]
+    # Headings may be numbers, such as air densities, where the rows below have a number more.
+    if stop > first + 1 and not _is_number(rows[first][0]) and _is_number(rows[first + 1][0]):
+        first += 1
+    above = [row for row in rows[max(first - 2, 0) : first] if any(c.strip() for c in row[1:])]
+    names = [" ".join(row[k].strip() for row in above).strip() for k in range(len(rows[0]))]
+    columns = [
+        pa.array([cell.strip() if _is_number(cell) else None for cell in column], TEXT)
+        for column in zip(*rows[first:stop], strict=True)
+    ]
+    votes = [decimal_votes(column, small=False) for column in columns]
+    everywhere: Counter[str] = sum(votes, Counter())
+    grouping = set(_MILLIONS.findall("\t".join(chain(*rows[first:stop]))))
+    values = np.column_stack(
+        [_values(*column, everywhere, grouping) for column in zip(columns, votes, strict=True)]
+    )
+    return Numbers(names, values[~np.isnan(values).all(axis=1)])
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def _is_data(cells: list[str]) -> bool:
+    return sum(map(_is_number, cells)) >= 2
+
+
+def _values(
+    cells: pa.Array, own: Counter[str], everywhere: Counter[str], grouping: set[str]
+) -> Floats:
+    """Where no cell settles it, "1,500" has thousands beside "450" or "5,401,234"."""
+    mark = voted_mark(own) or ("," if own["?,"] else ".")
+    values = to_floats(cells, mark)[0]
+    if own[f"?{mark}"] and not everywhere[mark]:
+        marked = np.array([mark in (cell or "") for cell in cells.to_pylist()])
+        if mark in grouping or (np.any(values[~marked] >= 100) and np.all(values[marked] < 100)):
+            return to_floats(pc.replace_substring(cells, mark, ""), ".")[0]
+    return values
