@@ -5,9 +5,8 @@ its data, ``figure_`` and ``ax_``, and most hold their curves as ``lines_``.
 """
 
 from ._curves import CoefficientDisplay, PowerCurveDisplay
-from ._densities import DensityDisplay, StationaryDensityDisplay
+from ._densities import DensityDisplay, FanChartDisplay, StationaryDensityDisplay
 from ._drift import DriftDisplay, DriftFieldDisplay
-from ._fan_chart import FanChartDisplay
 from ._grid import ComplianceDisplay, DispatchDisplay, ReserveDisplay, StorageDisplay
 from ._monitoring import AlarmDisplay, ComparisonDisplay
 from ._record import RecordDisplay, TenMinuteHistogramDisplay, WindRoseDisplay

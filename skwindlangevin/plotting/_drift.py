@@ -12,19 +12,9 @@ from numpy.typing import ArrayLike
 from .._core.parameters import check_choice
 from ..exceptions import ParameterError
 from . import _tuning
-from ._fitted import LANGEVIN_PARAMETERS, measured_rows, power_model, sector_at, sector_title
-from ._style import (
-    BLACK,
-    BLUE,
-    GREEN,
-    GREY,
-    VERMILION,
-    Display,
-    add_legend,
-    label_axes,
-    ordered_colours,
-    two_digits,
-)
+from ._colours import BLACK, BLUE, GREEN, GREY, VERMILION, ordered_colours
+from ._curves import LANGEVIN_PARAMETERS, measured_rows, power_model, sector_at, sector_title
+from ._style import Display, add_legend, label_axes, two_digits
 
 _LABELS = {
     "drift": "Drift D1 ({}/s)",
@@ -125,12 +115,10 @@ class DriftFieldDisplay(Display, parameters=LANGEVIN_PARAMETERS):
             angles="xy", scale_units="xy", scale=1, pivot="middle", width=0.004,
             headwidth=3.5, headlength=3, headaxislength=2.7,
         )  # fmt: skip
-        keys: list[Any] = [
-            Line2D([], [], color=colour, marker=marker, linestyle="", label=label)
-            for colour, marker, label in (
-                (BLUE, "^", f"Rising (full arrow: ≥ {two_digits(full)} {self.power_unit}/s)"),
-                (VERMILION, "v", "Falling"),
-            )
+        rising = f"Rising (full arrow: ≥ {two_digits(full)} {self.power_unit}/s)"
+        keys = [
+            Line2D([], [], color=BLUE, marker="^", linestyle="", label=rising),
+            Line2D([], [], color=VERMILION, marker="v", linestyle="", label="Falling"),
         ]
         self.lines_ = []
         for stable, face, label in ((True, BLACK, "Stable"), (False, "white", "Unstable")):
@@ -255,18 +243,15 @@ def wind_bins(model: Any, curve: pd.Series, wind_speed: ArrayLike | None) -> lis
     """Centres of the bins that hold the given speeds, which the model must have visited."""
     if wind_speed is None:
         return [float((curve - model.rated_power_ / 2).abs().idxmin())]
-    centres = []
-    for speed in np.atleast_1d(np.asarray(wind_speed, dtype=float)):
-        centre = float(np.round((np.floor(speed / model.wind_bin) + 0.5) * model.wind_bin, 9))
-        if centre not in curve.index:
-            raise ParameterError(
-                f"The model saw no wind of {speed:g} m/s from this direction.",
-                f"Choose a <parameter> from {curve.index.min():g} to {curve.index.max():g} "
-                "m/s, where its bins lie.",
-                parameter="wind_speed",
-            )
-        centres.append(centre)
-    return sorted(set(centres))
+    speeds = np.atleast_1d(np.asarray(wind_speed, dtype=float))
+    centres = np.round((np.floor(speeds / model.wind_bin) + 0.5) * model.wind_bin, 9)
+    if len(unseen := speeds[~np.isin(centres, curve.index)]):
+        raise ParameterError(
+            f"The model saw no wind of {unseen[0]:g} m/s from this direction.",
+            f"Choose a <parameter> from {curve.index.min():g} to {curve.index.max():g} m/s.",
+            parameter="wind_speed",
+        )
+    return np.unique(centres).tolist()
 
 
 def _visited_cells(model: Any, sector: str) -> pd.DataFrame | None:

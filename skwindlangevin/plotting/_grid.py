@@ -10,19 +10,8 @@ from matplotlib.ticker import NullFormatter
 
 from .. import grid
 from ..exceptions import ParameterError
-from ._style import (
-    BLACK,
-    BLUE,
-    GREEN,
-    GREY,
-    VERMILION,
-    Display,
-    add_legend,
-    label_axes,
-    label_stack,
-    legend_above,
-    plot_over_time,
-)
+from ._colours import BLACK, BLUE, GREEN, GREY, VERMILION
+from ._style import Display, add_legend, label_axes, label_stack, legend_above, plot_over_time
 
 _WAYS = {"up": BLUE, "down": VERMILION}
 _PARAMETERS = """
@@ -167,10 +156,8 @@ class DispatchDisplay(Display, parameters=_PARAMETERS):
 
     def _draw(self, ax: Any) -> None:
         if self.table.columns.nlevels > 1:
-            raise ParameterError(
-                "The table holds several paths, and the figure shows one.",
-                "Choose one, as in table.xs(0, axis=1, level='path').",
-            )
+            remedy = "Choose one, as in table.xs(0, axis=1, level='path')."
+            raise ParameterError("The table holds several paths, and the figure shows one.", remedy)
         top, middle, bottom = panels = self._open_panels(ax, 3, 1, (7.0, 5.6), sharex=True)
         curves = [
             (top, "generated", GREY, "Generated"),

@@ -11,21 +11,11 @@ from .._core.periods import runs_of
 from ..exceptions import DataError, ParameterError
 from ..monitoring import Comparison
 from ..monitoring.drift._detector import unwrap
-from ._style import (
-    BLACK,
-    BLUE,
-    GREY,
-    ORANGE,
-    VERMILION,
-    Display,
-    add_legend,
-    label_axes,
-    label_stack,
-    legend_above,
-    time_values,
-)
+from ._colours import BLACK, BLUE, GREY, ORANGE, VERMILION
+from ._style import Display, add_legend, label_axes, label_stack, legend_above, time_values
 
 _KINDS = {"sustained": VERMILION, "intermittent": ORANGE}
+_POWERS = {"expected_power": ("Expected", GREY), "power": ("Measured", BLUE)}
 _PERIODS = {"reference": GREY, "watched": BLUE}
 _PARAMETERS = """
     estimator : DriftAnomalyDetector, or a pipeline or search that ends in one
@@ -74,10 +64,7 @@ class AlarmDisplay(Display, parameters=_PARAMETERS):
         time_values(top, edges)
         times = time_values(bottom, edges)
         handles: list[Any] = []
-        for name, label, colour in (
-            ("expected_power", "Expected", GREY),
-            ("power", "Measured", BLUE),
-        ):
+        for name, (label, colour) in _POWERS.items():
             values = np.append(windows[name], windows[name].iloc[-1])
             handles += top.step(times, values, where="post", color=colour, lw=1.0, label=label)
         middles = times[:-1] + (times[1:] - times[:-1]) / 2
@@ -87,24 +74,15 @@ class AlarmDisplay(Display, parameters=_PARAMETERS):
             dots = bottom.plot(middles[rows], deficit, ".", color=colour, ms=4, label="Alarm")
         handles += dots
 
-        unjudged = windows["p_value"].isna().to_numpy()
-        firsts, stops = runs_of(unjudged)
-        spans = {"not judged": (times[firsts], times[stops])}
-        for kind in _KINDS:
+        firsts, stops = runs_of(windows["p_value"].isna().to_numpy())
+        faint = {"label": "Not judged", "color": GREY, "alpha": 0.15, "lw": 0}
+        handles += _shade([top, bottom], times[firsts], times[stops], **faint)
+        for kind, colour in _KINDS.items():
             events = self.events[self.events["kind"] == kind]
             first, last = (time_values(bottom, pd.Index(events[end])) for end in ("start", "end"))
-            spans[kind] = first, last
-        for name, (starts, ends) in spans.items():
             # An edge keeps an event of a minute visible in a fortnight.
-            style: dict[str, Any] = {
-                "color": _KINDS.get(name, GREY),
-                "alpha": 0.25 if name in _KINDS else 0.15,
-            }
-            for start, end in zip(starts, ends, strict=True):
-                for panel in (top, bottom):
-                    panel.axvspan(start, end, lw=float(name in _KINDS), zorder=0, **style)
-            if len(starts):
-                handles.append(Patch(label=name.capitalize(), **style))
+            edged = {"label": kind.capitalize(), "color": colour, "alpha": 0.25, "lw": 1}
+            handles += _shade([top, bottom], first, last, **edged)
         bottom.axhline(0.0, color=GREY, lw=0.6)
         for panel in (top, bottom):
             panel.set_xlim(times[0], times[-1])
@@ -182,11 +160,8 @@ class ComparisonDisplay(Display, parameters=_PARAMETERS):
         speeds = comparison.drift.index.unique("wind_speed").to_numpy()
         if self.wind_speed is not None:
             if not (np.abs(speeds - self.wind_speed) <= 0.5).any():
-                raise ParameterError(
-                    f"Neither period has data at <parameter>={self.wind_speed!r}.",
-                    "Choose one of the wind speeds of the comparison's power_curve.",
-                    parameter="wind_speed",
-                )
+                cause = f"Neither period has data at <parameter>={self.wind_speed!r}."
+                raise ParameterError(cause, "Choose another.", parameter="wind_speed")
             return float(speeds[np.argmin(np.abs(speeds - self.wind_speed))])
         new = comparison.new_fixed_points
         points = comparison.fixed_points.reset_index("period")
@@ -195,6 +170,14 @@ class ComparisonDisplay(Display, parameters=_PARAMETERS):
             if len(choice):
                 return float((choice["count"] * choice["power"]).idxmax())
         return float("nan")
+
+
+def _shade(panels: list[Axes], starts: Any, ends: Any, **style: Any) -> list[Patch]:
+    """Shade these spans of time, and return the legend's key if there are any."""
+    for start, end in zip(starts, ends, strict=True):
+        for panel in panels:
+            panel.axvspan(start, end, zorder=0, **style)
+    return [Patch(**style | {"lw": None})] if len(starts) else []
 
 
 def _draw_points(ax: Axes, comparison: Comparison) -> None:

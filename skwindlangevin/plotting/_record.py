@@ -15,10 +15,8 @@ from .._core.record import Record, read_record
 from .._core.time_axis import TEN_MINUTES
 from ..exceptions import DataError, ParameterError
 from ..power._tables import sector_labels
+from ._colours import BLACK, BLUE, GREY
 from ._style import (
-    BLACK,
-    BLUE,
-    GREY,
     Display,
     label_axes,
     label_stack,
@@ -83,11 +81,8 @@ class TenMinuteHistogramDisplay(Display):
         width = bin_width or (0.5 if is_wind else 0.05 * means.abs().max() * (1 + 1e-9) or 1.0)
         bins = np.floor(means.to_numpy() / width).astype(np.int64)
         if np.ptp(bins) > _MOST_BINS:
-            raise ParameterError(
-                f"<parameter>={width:g} gives {np.ptp(bins):,} bins.",
-                "Use wider bins.",
-                parameter="bin_width",
-            )
+            cause = f"<parameter>={width:g} gives {np.ptp(bins):,} bins."
+            raise ParameterError(cause, "Use wider bins.", parameter="bin_width")
         edges = np.arange(bins.min(), bins.max() + 2) * width
         counts = pd.Series(
             np.bincount(bins - bins.min()), pd.IntervalIndex.from_breaks(edges, "left", name=column)
@@ -223,11 +218,8 @@ def _steps(starts: Any, means: Any) -> tuple[Any, Any]:
 def _read(X: Any, columns: tuple[str, ...], dt: float | None) -> Record:
     check_positive("dt", dt, optional=True)
     record = read_record(X, dt=dt, required=columns, optional=(), array_columns=_ARRAY_COLUMNS)
-    for column in columns:
-        if np.isnan(record[column]).all():
-            raise DataError(
-                f"'{column}' holds nothing but gaps.", "Check the column and the period."
-            )
+    if empty := [column for column in columns if np.isnan(record[column]).all()]:
+        raise DataError(f"'{empty[0]}' holds nothing but gaps.", "Check the column and the period.")
     return Record(record.axis, {name: record[name] for name in columns}, len(columns), columns)
 
 

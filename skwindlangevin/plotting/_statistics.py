@@ -1,36 +1,27 @@
 """A figure for each statistic of power, with any number of signals side by side."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from .._core.paths import Signal
+from .. import statistics
+from .._core.noise import RandomState
+from .._core.paths import Signal, read_signal
 from .._core.record import bounds_of
 from ..exceptions import ParameterError
-from ..statistics import (
-    autocorrelation,
-    energy_deviation,
-    flatness,
-    increment_density,
-    kolmogorov_exponents,
-    power_distribution,
-    ramp_table,
-    scaling_exponents,
-    spectrum,
-    structure_functions,
-)
-from ..statistics._alignment import MEASURED
+from ..statistics._alignment import MEASURED, aligned_samples
 from ..statistics._parameters import octave_lags, ramp_lags
 from ..statistics._scaling import scaling_lags
 from . import _tuning
-from ._signals import SignalDisplay
+from ._colours import BLACK, GREY, line_style
 from ._style import (
-    GREY,
+    Display,
     add_legend,
     label_axes,
     label_stack,
@@ -40,7 +31,119 @@ from ._style import (
     time_values,
 )
 
+_PARAMETERS = """
+    curves : dict
+        Each signal's statistic, by its name.
+    **options
+        Passed to the statistic, such as ``lags``.
+"""
 _MARKERS = "osD^vP"
+
+
+class SignalDisplay(Display, parameters=_PARAMETERS):
+    """One curve for each signal.
+
+    A subclass names its ``_statistic`` and, if that takes lags, the ``_lags`` that chooses them.
+    """
+
+    _statistic: ClassVar[Any]
+    _lags: ClassVar[Any] = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__(_PARAMETERS)
+
+    def __init__(self, curves: Mapping[str, Any], *, power_unit: str = "kW") -> None:
+        self.curves = dict(curves)
+        self.power_unit = power_unit
+
+    @classmethod
+    def from_data(
+        cls,
+        signals: Any,
+        *,
+        dt: float | None = None,
+        power_unit: str = "kW",
+        ax: Any = None,
+        **options: Any,
+    ) -> Self:
+        """Compute and plot the statistic of given power.
+
+        Parameters
+        ----------
+        signals : dict, Series, array or DataFrame of paths
+            One signal, or a dict of them by name. The one named ``"measured"`` is drawn in black.
+        """
+        named = signals if isinstance(signals, Mapping) else {"power": signals}
+        if not named:
+            raise ParameterError("<parameter> holds no power.", parameter="signals")
+        read = {str(name): read_signal(data, dt, str(name)) for name, data in named.items()}
+        return cls(cls._compute(read, **options), power_unit=power_unit).plot(ax)
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        *,
+        n_samples: int = 1,
+        random_state: RandomState = None,
+        power_unit: str = "kW",
+        ax: Any = None,
+        **options: Any,
+    ) -> Self:
+        """Draw power from models under the measured wind, and plot it beside the measurement.
+
+        Parameters
+        ----------
+        estimator : model, list or dict of models
+            As in :func:`skwindlangevin.statistics.compare_models`.
+        X : DataFrame or array
+            ``wind_speed`` and, optionally, ``wind_direction``.
+        y : Series or array
+            Measured power.
+        n_samples : int, default=1
+            Paths to draw from each model.
+        random_state : int, numpy generator or None, default=None
+            An integer gives the same figure on every call.
+        """
+        signals = aligned_samples(estimator, X, y, n_samples, random_state)
+        return cls.from_data(signals, power_unit=power_unit, ax=ax, **options)
+
+    @classmethod
+    def _compute(cls, signals: dict[str, Signal], /, *args: Any, **options: Any) -> dict[str, Any]:
+        """Each signal's statistic. A figure that overrides this names the options that it knows."""
+        if cls._lags is not None and options.get("lags") is None:
+            options["lags"] = _common_lags(signals, cls._lags)
+        return {name: cls._statistic(signal, *args, **options) for name, signal in signals.items()}
+
+    def _draw(self, ax: Any) -> None:
+        self.lines_: list[Any] = []
+        self._draw_signals(ax)
+
+    @abstractmethod
+    def _draw_signals(self, ax: Any) -> None:
+        """Open the axes, and draw with ``_draw_curves``, which collects ``lines_``."""
+
+    def _draw_curves(self, ax: Axes, curves: Mapping[str, pd.Series], **shared: Any) -> list[Any]:
+        """Draw a line for each name. The models get the same colours in every figure."""
+        models = [name for name in self.curves if name != MEASURED]
+        styles = {name: {**line_style(n), "linewidth": 1.3} for n, name in enumerate(models)}
+        styles[MEASURED] = {"color": BLACK, "linestyle": "-", "linewidth": 1.5, "zorder": 3}
+        lines = [
+            ax.plot(curve.index, curve.to_numpy(), label=name, **{**styles[name], **shared})[0]
+            for name, curve in curves.items()
+        ]
+        self.lines_ += lines
+        return lines
+
+
+def _common_lags(signals: Mapping[str, Signal], choose: Any) -> Any:
+    """The default lags of the signal with the longest step, as far as all signals hold them."""
+    coarsest = max(signals.values(), key=lambda signal: (signal.step, -signal.longest_run))
+    longest = min((signal.longest_run - 1) * signal.step for signal in signals.values())
+    chosen = choose(coarsest, None).index
+    return chosen[chosen <= max(longest, chosen[0])]
 
 
 class TimeSeriesDisplay(SignalDisplay):
@@ -82,17 +185,19 @@ class PowerDistributionDisplay(SignalDisplay):
     'Power (kW)'
     """
 
+    _statistic = statistics.power_distribution
+
     @classmethod
     def _compute(cls, signals: dict[str, Signal], bins: Any = 50) -> dict[str, Any]:
         ranges = [bounds_of(path)[:2] for signal in signals.values() for path in signal.paths]
         if np.ndim(bins) == 0:
             bins = np.histogram_bin_edges([np.nanmin(ranges), np.nanmax(ranges)], bins)
-        return {name: power_distribution(signal, bins=bins) for name, signal in signals.items()}
+        return super()._compute(signals, bins=bins)
 
     def _draw_signals(self, ax: Any) -> None:
         ax = self._open(ax)
         ax.set_yscale("log", nonpositive="mask")
-        self._draw_with_legend(ax)
+        add_legend(ax, self._draw_curves(ax, self.curves))
         label_axes(ax, f"Power ({self.power_unit})", f"Density (1/{self.power_unit})")
 
 
@@ -112,14 +217,11 @@ class EnergyDeviationDisplay(SignalDisplay):
     @classmethod
     def _compute(cls, signals: dict[str, Signal]) -> dict[str, Any]:
         if MEASURED not in signals or len(signals) < 2:
-            raise ParameterError(
-                f"Energy is compared with the signal named {MEASURED!r}.",
-                "Pass a dict with that name and at least one other.",
-                parameter="signals",
-            )
+            cause = f"<parameter> must hold a signal named {MEASURED!r}, and at least one other."
+            raise ParameterError(cause, parameter="signals")
         measured = signals[MEASURED]
         return {
-            name: energy_deviation(
+            name: statistics.energy_deviation(
                 Signal(signal.axis, (np.mean(signal.paths, axis=0),)), measured
             ).set_axis(measured.axis.labels())
             for name, signal in signals.items()
@@ -155,7 +257,7 @@ class SpectrumDisplay(SignalDisplay):
     'Spectral density (kW²/Hz)'
     """
 
-    _statistic = spectrum
+    _statistic = statistics.spectrum
 
     def _draw_signals(self, ax: Any) -> None:
         ax = self._open(ax)
@@ -176,7 +278,7 @@ class AutocorrelationDisplay(SignalDisplay):
     'Lag (s)'
     """
 
-    _statistic = autocorrelation
+    _statistic = statistics.autocorrelation
 
     def _draw_signals(self, ax: Any) -> None:
         ax = self._open(ax)
@@ -198,7 +300,7 @@ class IncrementDensityDisplay(SignalDisplay):
     """
 
     # Each signal has its own bins, for a power curve's increments dwarf all others.
-    _statistic = partial(increment_density, bins=61)
+    _statistic = partial(statistics.increment_density, bins=61)
     _lags = ramp_lags
 
     def _draw_signals(self, ax: Any) -> None:
@@ -229,7 +331,7 @@ class RampDisplay(SignalDisplay):
     ['Fall (kW)', 'Rise (kW)']
     """
 
-    _statistic = partial(ramp_table, probabilities=0.001)
+    _statistic = partial(statistics.ramp_table, probabilities=0.001)
     _lags = ramp_lags
 
     def _draw_signals(self, ax: Any) -> None:
@@ -275,7 +377,7 @@ class StructureFunctionDisplay(SignalDisplay):
     ['Order 2', 'Order 4', 'Order 6']
     """
 
-    _statistic = partial(structure_functions, orders=(2, 4, 6))
+    _statistic = partial(statistics.structure_functions, orders=(2, 4, 6))
     _lags = octave_lags
 
     def _draw_signals(self, ax: Any) -> None:
@@ -303,18 +405,18 @@ class ScalingExponentDisplay(SignalDisplay):
     ['power', 'K41', 'K62']
     """
 
-    _statistic = scaling_exponents
+    _statistic = statistics.scaling_exponents
     _lags = scaling_lags
 
     def _draw_signals(self, ax: Any) -> None:
         ax = self._open(ax)
         highest = max(curve.index.max() for curve in self.curves.values())
-        theory = kolmogorov_exponents(np.linspace(0.01, highest, 50))
+        theory = statistics.kolmogorov_exponents(np.linspace(0.01, highest, 50))
         references = [
             ax.plot(theory.index, theory[name], dashes, color=GREY, label=name)[0]
             for name, dashes in (("K41", ":"), ("K62", "--"))
         ]
-        self._draw_with_legend(ax, *references, marker="o", markersize=4)
+        add_legend(ax, self._draw_curves(ax, self.curves, marker="o", markersize=4) + references)
         label_axes(ax, "Order q (–)", "Scaling exponent ζ (–)")
 
 
@@ -330,13 +432,13 @@ class FlatnessDisplay(SignalDisplay):
     [1.0, 60.0]
     """
 
-    _statistic = flatness
+    _statistic = statistics.flatness
     _lags = octave_lags
 
     def _draw_signals(self, ax: Any) -> None:
         ax = self._open(ax)
         ax.set_xscale("log")
         gaussian = ax.axhline(3, color=GREY, linestyle=":", label="Gaussian")
-        self._draw_with_legend(ax, gaussian, marker="o", markersize=3)
+        add_legend(ax, [*self._draw_curves(ax, self.curves, marker="o", markersize=3), gaussian])
         ax.set_ylim(bottom=0)
         label_axes(ax, "Lag (s)", "Flatness (–)")

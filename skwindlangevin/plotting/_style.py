@@ -1,4 +1,4 @@
-"""What all figures share: their base, colours, axes, ticks, labels and thinning of long series.
+"""What all figures share: their base, axes, ticks, labels and thinning of long series.
 
 Nothing here changes matplotlib's global state, and pyplot is imported only when no axes are given.
 """
@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps, dates
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator
 from matplotlib.text import Text
@@ -20,13 +20,6 @@ from .._core.arrays import Floats
 from .._core.docstrings import parameters_of, with_parameters
 from ..exceptions import ParameterError
 
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLACK, GREY = "#000000", "#8c8c8c"
-BLUE, VERMILION, GREEN = "#0072b2", "#d55e00", "#009e73"
-ORANGE, PURPLE, SKY = "#e69f00", "#cc79a7", "#56b4e9"
-COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
-
-_DASHES = ("-", "--", "-.", ":")
 _MOST_POINTS = 4000
 #: The width of a digit, and the space between labels, in units of the font size.
 _DIGIT, _SPACE = 0.65, 0.8
@@ -71,8 +64,7 @@ class Display(ABC):
 
     def _open(self, ax: Axes | None, size: tuple[float, float] = (6.0, 4.0)) -> Axes:
         """The axes to draw on: ``ax``, or those of a new figure."""
-        self.ax_ = _new_figure(size).subplots() if ax is None else _one_axes(ax)
-        self.figure_ = self.ax_.figure
+        (self.ax_,) = self._open_panels(ax, 1, 1, size)
         return self.ax_
 
     def _open_panels(
@@ -81,17 +73,16 @@ class Display(ABC):
         """Axes for several panels: new ones, those given, or parts of the one given."""
         count = rows * columns
         if ax is None:
-            panels = _new_figure(size).subplots(rows, columns, sharex=sharex, squeeze=False)
+            from matplotlib import pyplot
+
+            figure = pyplot.figure(figsize=size, layout="constrained")
+            ax = figure.subplots(rows, columns, sharex=sharex)
         elif isinstance(ax, Axes) and count > 1:
-            grid = place_of(ax).subgridspec(rows, columns)
-            panels = grid.subplots(sharex=sharex, squeeze=False)
-        else:
-            panels = np.array(ax, dtype=object)
-            if panels.size != count:
-                raise ParameterError(
-                    f"<parameter> must be one Axes or {count} of them, not {panels.size}.",
-                    parameter="ax",
-                )
+            ax = place_of(ax).subgridspec(rows, columns).subplots(sharex=sharex)
+        panels = np.array(ax, dtype=object)
+        if panels.size != count or not isinstance(panels.flat[0], Axes):
+            several = f" or {count} of them" if count > 1 else ""
+            raise ParameterError(f"<parameter> must be one Axes{several}.", parameter="ax")
         self.ax_ = panels.ravel()
         self.figure_ = self.ax_[0].figure
         return list(self.ax_)
@@ -99,26 +90,10 @@ class Display(ABC):
 
 def place_of(ax: Axes) -> Any:
     """Hide ``ax`` and return its place in the figure's grid, for other axes to take."""
-    place = _one_axes(ax).get_subplotspec()
-    if place is None:
-        raise ParameterError(
-            "These axes are in no grid and cannot be divided.",
-            "Make them by subplots.",
-            parameter="ax",
-        )
+    if (place := ax.get_subplotspec()) is None:
+        raise ParameterError("These axes are in no grid.", "Make them by subplots.", parameter="ax")
     ax.set_visible(False)
     return place
-
-
-def line_style(number: int) -> dict[str, Any]:
-    """Colour and dashes of the curve with this number; dashes change when colours run out."""
-    lap, colour = divmod(number, len(COLOURS))
-    return {"color": COLOURS[colour], "linestyle": _DASHES[lap % len(_DASHES)]}
-
-
-def ordered_colours(count: int) -> list[Any]:
-    """Colours from dark to light, for curves that have an order."""
-    return [BLUE] if count == 1 else list(colormaps["viridis"](np.linspace(0.0, 0.88, count)))
 
 
 def plain(text: Text) -> Text:
@@ -151,7 +126,7 @@ def add_legend(ax: Axes, handles: Sequence[Any] | None = None, **options: Any) -
 def legend_above(ax: Axes, handles: Sequence[Any] | None = None, **options: Any) -> None:
     """A legend in a row over the axes, where it hides no part of a time series."""
     above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
-    add_legend(ax, handles, ncols=6, frameon=False, **above, **options)
+    add_legend(ax, handles, frameon=False, **{"ncols": 6, **above, **options})
 
 
 def plot_over_time(ax: Axes, series: pd.Series, **style: Any) -> list[Any]:
@@ -209,20 +184,6 @@ def _extreme_rows(values: Floats, n_segments: int) -> Any:
         padded = np.pad(column, (0, -len(column) % length), mode="edge").reshape(-1, length)
         rows += [firsts + padded.argmin(axis=1), firsts + padded.argmax(axis=1)]
     return np.concatenate(rows)
-
-
-def _one_axes(ax: Any) -> Axes:
-    if not isinstance(ax, Axes):
-        raise ParameterError(
-            f"<parameter> must be one matplotlib Axes, not {type(ax).__name__}.", parameter="ax"
-        )
-    return ax
-
-
-def _new_figure(size: tuple[float, float]) -> Any:
-    from matplotlib import pyplot
-
-    return pyplot.figure(figsize=size, layout="constrained")
 
 
 class RoomyNumbers(AutoLocator):

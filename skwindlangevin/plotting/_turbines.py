@@ -11,20 +11,8 @@ from matplotlib.colors import SymLogNorm
 from .._core.circular import shortest_turn
 from .._core.parameters import check_count
 from ..exceptions import DataError
-from ._style import (
-    BLACK,
-    BLUE,
-    GREY,
-    ORANGE,
-    PURPLE,
-    SKY,
-    VERMILION,
-    Display,
-    label_axes,
-    legend_above,
-    plain,
-    time_values,
-)
+from ._colours import BLACK, BLUE, GREY, ORANGE, PURPLE, SKY, VERMILION
+from ._style import Display, label_axes, legend_above, plain, time_values
 
 _PARTS: dict[str, tuple[str, dict[str, Any]]] = {
     "energy_lost_running": ("Running", {"color": VERMILION}),

@@ -47,7 +47,37 @@ class GridStudy(Report):
     @property
     def verdict(self) -> Verdict:
         """The storage that is needed. Its tone is good if none is, and unknown under a day."""
-        return _verdict(self)
+        ramps, size, reserve = self.ramps, self.storage, self.reserve
+        when = "at all times" if size.compliance == 1 else f"{_exact(size.compliance)} of the time"
+        goal = f"{_limit(ramps)} {when}"
+        tone: Tone = "fair"
+        if size.power > 0:
+            sized = f"{words.power(size.power)} and {words.energy(size.energy)}"
+            headline = f"A storage of {sized} keeps {goal}."
+        elif ramps.share_over > size.share_over:
+            headline = f"Curtailing alone, without storage, keeps {goal}."
+        else:
+            headline, tone = f"No storage is needed to keep {goal}.", "good"
+        numbers = [
+            (words.power(size.power), "storage power"),
+            (words.energy(size.energy), "storage energy"),
+            (_share(ramps.share_over), "of the time over the limit without it"),
+        ]
+        points = [_without_storage(ramps), *_with_storage(self)]
+        if reserve:
+            numbers.append((words.power(reserve.up), "upward reserve"))
+            points.append(
+                f"Against a schedule of means over {words.duration(reserve.period)}, a reserve of "
+                f"{words.power(reserve.up)} upward and {words.power(reserve.down)} downward is "
+                f"each exceeded {_exact(reserve.probability)} of the time."
+            )
+        points.append(f"The dynamics were {DYNAMICS[self.dynamics]}. {self.known_bias}".strip())
+        points.append(_rarest(self))
+        if (hours := ramps.by_path["hours"].max()) < _tuning.SHORT_YEAR * HOURS_PER_YEAR:
+            weather = f"The weather of {words.duration(3600 * hours)} stands for the whole year."
+            points.append(f"{weather} Other seasons and storms may need more.")
+        tone = "unknown" if hours < _tuning.FEWEST_HOURS else tone
+        return Verdict(tone, headline, points, numbers, "Answer")
 
     def _lines(self) -> list[str]:
         sizes = _curve_table(self.storage)
@@ -60,42 +90,6 @@ class GridStudy(Report):
             *([_reserve_section(self.reserve)] if self.reserve else []),
             Section("What this rests on", facts=dict(self.facts)),
         ]
-
-
-def _verdict(study: GridStudy) -> Verdict:
-    ramps, size, reserve = study.ramps, study.storage, study.reserve
-    when = "at all times" if size.compliance == 1 else f"{_exact(size.compliance)} of the time"
-    goal = f"{_limit(ramps)} {when}"
-    tone: Tone = "fair"
-    if size.power > 0:
-        sized = f"{words.power(size.power)} and {words.energy(size.energy)}"
-        headline = f"A storage of {sized} keeps {goal}."
-    elif ramps.share_over > size.share_over:
-        headline = f"Curtailing alone, without storage, keeps {goal}."
-    else:
-        headline, tone = f"No storage is needed to keep {goal}.", "good"
-    numbers = [
-        (words.power(size.power), "storage power"),
-        (words.energy(size.energy), "storage energy"),
-        (_share(ramps.share_over), "of the time over the limit without it"),
-    ]
-    points = [_without_storage(ramps), *_with_storage(study)]
-    if reserve:
-        numbers.append((words.power(reserve.up), "upward reserve"))
-        points.append(
-            f"Against a schedule of means over {words.duration(reserve.period)}, a reserve of "
-            f"{words.power(reserve.up)} upward and {words.power(reserve.down)} downward is each "
-            f"exceeded {_exact(reserve.probability)} of the time."
-        )
-    points.append(f"The dynamics were {DYNAMICS[study.dynamics]}. {study.known_bias}".strip())
-    points.append(_rarest(study))
-    if (hours := ramps.by_path["hours"].max()) < _tuning.SHORT_YEAR * HOURS_PER_YEAR:
-        points.append(
-            f"The weather of {words.duration(3600 * hours)} stands for the whole year. Other "
-            "seasons and storms may need more."
-        )
-    tone = "unknown" if hours < _tuning.FEWEST_HOURS else tone
-    return Verdict(tone, headline, points, numbers, "Answer")
 
 
 def _limit(ramps: RampCompliance) -> str:
@@ -111,30 +105,22 @@ def _without_storage(ramps: RampCompliance) -> str:
     worst = f"a {'fall' if ramps.worst < 0 else 'rise'} of {words.power(abs(ramps.worst))}"
     if ramps.n_episodes == 0:
         return f"The limit is never exceeded. The ramp nearest to it is {worst}."
-    n_paths = len(ramps.by_path)
-    episodes = words.count(round(ramps.n_episodes / n_paths) or 1, "episode")
-    episodes += " a path" * (n_paths > 1)
-    if 2 * ramps.n_episodes < n_paths:
-        episodes = f"{words.count(ramps.n_episodes, 'episode')} of all paths"
+    episodes = words.count(ramps.n_episodes, "episode") + " of all paths" * (len(ramps.by_path) > 1)
+    time = ramps.worst_time
+    when = f"{time:,.0f} s" if isinstance(time, float) else words.stamp(time)
     return (
         f"Without storage the limit is exceeded {_share(ramps.share_over)} of the time, in "
-        f"{episodes}. The worst is {worst}, at {_time(ramps.worst_time)}."
+        f"{episodes}. The worst is {worst}, at {when}."
     )
 
 
 def _with_storage(study: GridStudy) -> list[str]:
     size, points = study.storage, []
-    lost = f"{_share(size.share_lost)} of the energy"
     if size.power > 0:
-        losses = "It is taken as lossless."
-        if study.efficiency < 1 or study.curtail:
-            causes = ["Its losses"] * (study.efficiency < 1) + ["curtailed rises"] * study.curtail
-            losses = f"{words.listed(causes).capitalize()} cost {lost}."
-        points.append(
-            f"The storage makes {words.number(size.cycles_per_year, 2)} cycles a year. {losses}"
-        )
-    elif size.share_lost > 0:
-        points.append(f"Curtailed rises cost {lost}.")
+        cycles = f"The storage makes {words.number(size.cycles_per_year, 2)} cycles a year."
+        points.append(cycles + " It is taken as lossless." * (study.efficiency == 1))
+    if size.share_lost > 0 and (study.efficiency < 1 or study.curtail):
+        points.append(f"Keeping the limit costs {_share(size.share_lost)} of the energy.")
     alone = size.by_path.dropna()
     if len(alone) > 1 and alone["power"].max() > 0:
         power, energy = alone["power"], alone["energy"]
@@ -156,15 +142,11 @@ def _rarest(study: GridStudy) -> str:
     text = f"The rarest figure, the {name}, rests on {words.number(hours)} hours of power{paths}"
     if share > 0:
         return f"{text}, and on their worst {words.number(share * hours, 2)} hours."
-    return (
-        f"{text}, and on the single worst event in them. It grows with the record; a compliance "
-        "of 99.9 % gives a steadier size."
-    )
+    return f"{text}, and on their single worst event. A compliance of 99.9 % is steadier."
 
 
 def _storage_section(study: GridStudy) -> Section:
-    # matplotlib is slow to import.
-    from ..plotting import ComplianceDisplay, DispatchDisplay, StorageDisplay
+    from ..plotting import ComplianceDisplay, DispatchDisplay, StorageDisplay  # Slow to import.
 
     size, charts = study.storage, []
     if size.curve["share_over"].any():
@@ -197,13 +179,9 @@ def _storage_section(study: GridStudy) -> Section:
 
 def _curve_table(size: StorageSize) -> Table:
     """Compliance against size."""
+    names = {0: "None", size.power: "Sized"}
     rows = [
-        [
-            "Sized" if power == size.power else "None" if power == 0 else "",
-            words.power(power),
-            words.energy(energy),
-            _share(over),
-        ]
+        [names.get(power, ""), words.power(power), words.energy(energy), _share(over)]
         for power, energy, _, over in size.curve.itertuples(index=False)
     ]
     return Table("Sizes", ["Storage", "Power", "Energy", "Time over the limit"], rows)
@@ -238,7 +216,3 @@ def _share(share: float) -> str:
 
 def _exact(share: float) -> str:
     return f"{100 * share:.10g} %"
-
-
-def _time(time: object) -> str:
-    return f"{time:,.0f} s" if isinstance(time, float) else words.stamp(time)

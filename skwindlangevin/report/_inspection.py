@@ -101,11 +101,9 @@ class Inspection(Report):
         if reading["n_files"] > 1:
             lines.insert(0, f"{reading['n_files']:,} files or sheets; the names are the first's")
         if height := reading["height"]:
-            others = [f"{other:g}" for other in reading["heights"] if other != height]
-            also = f"; it also has {words.listed(others)} m" if others else ""
-            lines.append(f"Wind at {height:g} m{also}")
-        elif heights := [f"{height:g}" for height in reading["heights"]]:
-            lines.append(f"It also has wind at {words.listed(heights, 20)} m")
+            lines.append(f"Wind at {height:g} m")
+        if others := [f"{other:g}" for other in reading["heights"] if other != height]:
+            lines.append(f"It also has wind at {words.listed(others, 20)} m")
         return lines
 
     def _left_out(self) -> list[str]:
@@ -114,9 +112,8 @@ class Inspection(Report):
         total, abnormal, missing = (account[f"rows{k}"] for k in ("", "_abnormal", "_missing"))
         lines = [f"{missing:,} of {total:,} times lack wind or power"] if missing else []
         if abnormal:
-            lines.append(
-                f"{abnormal:,} of {total:,} times are abnormal ({account['abnormal_rule']})"
-            )
+            rule = account["abnormal_rule"]
+            lines.append(f"{abnormal:,} of {total:,} times are abnormal ({rule})")
         return lines or ["Nothing"]
 
 
@@ -130,14 +127,10 @@ def _chosen(columns: pd.DataFrame) -> Table:
 
 
 def _values(columns: pd.DataFrame) -> Table:
+    table = columns.dropna(subset="missing")[["unit_read", "min", "mean", "max", "missing"]]
     rows = [
-        [
-            str(role),
-            row["unit_read"],
-            *(words.number(row[name]) for name in ("min", "mean", "max")),
-            f"{row['missing']:,.0f}",
-        ]
-        for role, row in columns.dropna(subset="missing").iterrows()
+        [str(role), unit, *map(words.number, values), f"{missing:,.0f}"]
+        for role, unit, *values, missing in table.itertuples()
     ]
     return Table("Values", ["", "Unit", "Least", "Mean", "Highest", "Missing"], rows, n_text=2)
 

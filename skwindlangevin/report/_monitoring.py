@@ -9,18 +9,11 @@ from typing import Any
 import pandas as pd
 
 from .._core import words
-from .._core.record import end_to_end
-from . import _tuning
+from .._core.docstrings import with_parameters
+from . import _tuning, _turbines
 from ._facts import FILE_FACTS, Facts
 from ._page import Chart, Report, Section, Table, Tone, Verdict, csv_text, verdict_lines, written
-from ._turbines import (
-    TurbineFindings,
-    faults_in,
-    joined,
-    turbine_lines,
-    turbine_sections,
-    turbine_verdict,
-)
+from ._turbines import TurbineFindings, costed_table, faults_in, joined, time_columns
 
 #: Plants whose data the report describes one by one.
 _MOST_DESCRIBED = 6
@@ -28,6 +21,10 @@ _MOST_DESCRIBED = 6
 _MOST_EVENTS, _MOST_CHARTS = 200, 12
 #: A longer timeline also gets a close-up, with this many windows on each side.
 _WINDOWS_AT_A_GLANCE, _MARGIN = 200, 18
+_PATH = """
+    path : path, default=None
+        Also write the text to this file.
+"""
 _MEANINGS = {
     "normal": "Power was as expected",
     "alarm": "Power was too low",
@@ -125,23 +122,23 @@ class MonitoringResult(Report):
     @property
     def summary(self) -> pd.DataFrame:
         """A ``TurbineLossDetector``'s row for each turbine; empty without per-turbine data."""
-        return joined(self.turbines, "summary") if self.turbines else pd.DataFrame()
+        return joined(self.turbines, "summary")
 
     @property
     def findings(self) -> pd.DataFrame:
         """Its findings, likewise. With ``by="farm"``, that column names the farm in both."""
-        return joined(self.turbines, "findings") if self.turbines else pd.DataFrame()
+        return joined(self.turbines, "findings")
 
     @property
     def events(self) -> pd.DataFrame:
         """The events in order of time. With ``by``, that column names the plant."""
-        events = end_to_end(self._named("events"))
+        events = joined(self.plants, "events", self.by)
         return events.sort_values("start", kind="stable", ignore_index=True)
 
     @property
     def windows(self) -> pd.DataFrame:
         """The verdict on each window. With ``by``, that column names the plant."""
-        return pd.concat(self._named("windows"))
+        return joined(self.plants, "windows", self.by)
 
     @property
     def n_judged(self) -> int:
@@ -154,39 +151,25 @@ class MonitoringResult(Report):
         blind = [name for name, plant in self.plants.items() if self.by and not plant.n_judged]
         return [*self.failures, *blind]
 
+    @with_parameters(_PATH)
     def to_csv(self, path: str | Path | None = None) -> str:
-        """The events as CSV that is safe in a spreadsheet.
-
-        Parameters
-        ----------
-        path : path, default=None
-            Also write the text to this file.
-        """
+        """The events as CSV that is safe in a spreadsheet."""
         return written(_csv(self.events), path)
 
+    @with_parameters(_PATH)
     def findings_to_csv(self, path: str | Path | None = None) -> str:
-        """The turbines' findings as CSV that is safe in a spreadsheet.
-
-        Parameters
-        ----------
-        path : path, default=None
-            Also write the text to this file.
-        """
+        """The turbines' findings as CSV that is safe in a spreadsheet."""
         return written(_csv(self.findings), path)
 
+    @with_parameters(_PATH)
     def to_json(self, path: str | Path | None = None) -> str:
         """The events as JSON, with the verdict, the failures and a count of the windows.
 
         Per-turbine data adds ``turbines`` and ``findings``, and a state adds ``new``.
-
-        Parameters
-        ----------
-        path : path, default=None
-            Also write the text to this file.
         """
         document = {
             "verdict": self.verdict.headline,
-            "windows": {status: int(n) for status, n in _status_counts(self).items()},
+            "windows": self.windows["status"].value_counts().to_dict(),
             "failures": self.failures,
             "events": _records(self.events),
         }
@@ -196,22 +179,13 @@ class MonitoringResult(Report):
         extra = {} if self.n_new is None else {"new": self.n_new}
         return written(json.dumps(document | extra, indent=2, allow_nan=False) + "\n", path)
 
-    def _named(self, table: str) -> list[pd.DataFrame]:
-        return [
-            getattr(plant, table).assign(**({self.by: name} if self.by else {}))
-            for name, plant in self.plants.items()
-        ]
-
     def _verdicts(self) -> list[Verdict]:
         if not self.turbines:
             return [self.verdict]
-        return [
-            turbine_verdict(self.turbines),
-            replace(self.verdict, topic="Hour by hour"),
-        ]
+        return [_turbines.verdict_of(self.turbines), replace(self.verdict, topic="Hour by hour")]
 
     def _lines(self) -> list[str]:
-        lines = turbine_lines(self.turbines) if self.turbines else []
+        lines = _turbines.lines_of(self.turbines) if self.turbines else []
         lines += verdict_lines(self.verdict, "Hour by hour: " if self.turbines else "")
         if len(self.events):
             lines += _events_table(self.events).lines()
@@ -224,7 +198,7 @@ class MonitoringResult(Report):
         first = f"The first {_MOST_DESCRIBED} {self.by}s." if n_plants > _MOST_DESCRIBED else ""
         worst = f"The {_MOST_CHARTS} {self.by}s that lost most." if n_plants > _MOST_CHARTS else ""
         return [
-            *(turbine_sections(self.turbines) if self.turbines else []),
+            *(_turbines.sections_of(self.turbines) if self.turbines else []),
             Section("Data quality", first, dict(_facts(self)), self.warnings),
             Section("Figures", worst, charts=_charts(self)),
             Section("Tables", tables=_tables(self)),
@@ -245,10 +219,6 @@ def _plain(value: Any) -> Any:
     return value.isoformat() if isinstance(value, pd.Timestamp) else value
 
 
-def _status_counts(result: MonitoringResult) -> pd.Series:
-    return pd.concat([plant.windows["status"] for plant in result.plants.values()]).value_counts()
-
-
 def _facts(result: MonitoringResult) -> dict[str, Facts]:
     facts: dict[str, Facts] = {}
     told: set[tuple[str, ...]] = set()
@@ -263,17 +233,15 @@ def _facts(result: MonitoringResult) -> dict[str, Facts]:
 
 
 def _verdict(result: MonitoringResult) -> Verdict:
-    events, judged, counts = result.events, result.n_judged, _status_counts(result)
-    plants = list(result.plants.values())
+    events, judged, plants = result.events, result.n_judged, list(result.plants.values())
+    counts = result.windows["status"].value_counts()
     # The smallest p-value of a whole period, with the Bonferroni correction for many plants.
     period_p = len(plants) * min((p.comparison.p_value for p in plants if p.comparison), default=1)
     reasons = counts.drop(["normal", "alarm"], errors="ignore")
     why = ", ".join(f"{n:,} ({reason})" for reason, n in reasons.items())
     gaps = [f"Not judged at all: {words.listed(result.not_judged)}."] if result.not_judged else []
     if not judged:
-        remedy = "Give a longer or more varied reference, or watch a period with more wind."
-        if list(reasons.index[:1]) == ["no data"]:
-            remedy = "Check that the watched data has wind and power for every turbine."
+        remedy = "It takes wind and power from every turbine, and a reference with such wind."
         headline = "Nothing could be judged, so this says nothing about performance."
         return Verdict("unknown", headline, [f"Windows: {why}.", remedy, *gaps])
     chance = sum(plant.n_judged * plant.false_alarm_rate for plant in plants)
@@ -298,43 +266,27 @@ def _verdict(result: MonitoringResult) -> Verdict:
             headline = "No under-performance was found in the part that could be judged."
         tone: Tone = "fair" if low or partial else "good"
         return Verdict(tone, headline, points, [("0", "events"), coverage])
-    lost, worst = events["energy_lost"].sum(), events.loc[events["energy_lost"].idxmax()]
+    lost = events["energy_lost"].sum()
     # Every window is a test, so a long and healthy period has a few weak events. The bound is
     # that at which one window makes its period significant.
     strong = int((2 * events["p_value"] * judged < _tuning.SIGNIFICANCE).sum())
     if 0 < strong < len(events):
         points.insert(0, f"Chance cannot explain {strong:,} of the events; the others are weak.")
+    points.insert(0, _describe(events.loc[events["energy_lost"].idxmax()]))
     clear = strong or period_p < _tuning.SIGNIFICANCE
     count = words.count(len(events), "event")
     headline = f"Under-performance: {count}, with about {words.energy(lost)} lost."
     if not clear:
         headline = f"{count.replace('event', 'weak event')}, which chance alone could explain."
-    numbers = [
-        (f"{len(events):,}", count.partition(" ")[2]),
-        (words.energy(lost), "lost"),
-        coverage,
-    ]
-    return Verdict("bad" if clear else "fair", headline, [_describe(worst), *points], numbers)
+    numbers = [(f"{len(events):,}", count.partition(" ")[2]), (words.energy(lost), "lost")]
+    return Verdict("bad" if clear else "fair", headline, points, [*numbers, coverage])
 
 
 def _events_table(events: pd.DataFrame, note: str = "") -> Table:
-    owners = [name for name in ("farm", "turbine") if name in events]
-    zone = getattr(events["start"].dtype, "tz", None)
-    header = ["Start" if zone is None else f"Start ({zone})", "End", "Kind"]
-    rows = [
-        [
-            words.stamp(event["start"]),
-            words.stamp(event["end"]),
-            event["kind"],
-            *(event[name] if isinstance(event[name], str) else words.MISSING for name in owners),
-            words.percent(event["deficit"]),
-            words.energy(event["energy_lost"]),
-            words.p_value(event["p_value"]),
-        ]
-        for event in events.to_dict("records")
-    ]
-    header += [*map(str.capitalize, owners), "Deficit", "Lost", "p-value"]
-    return Table("Events", header, rows, note, 3 + len(owners))
+    text = time_columns(events) | {"Kind": events["kind"]}
+    for owner, names in events.filter(["farm", "turbine"]).items():
+        text[str(owner).capitalize()] = names.astype(object).fillna(words.MISSING)
+    return costed_table("Events", events, text, note)
 
 
 def _charts(result: MonitoringResult) -> list[Chart]:
@@ -344,16 +296,11 @@ def _charts(result: MonitoringResult) -> list[Chart]:
     plants, by = result.plants, result.by
     caption = "Power in each window against what a healthy plant gives in that wind."
     worst_first = sorted(plants, key=lambda name: -plants[name].events["energy_lost"].sum())
-    charts = [
-        Chart(
-            f"{by.capitalize()} {name}" if by else "Power and alarms",
-            caption,
-            plotting.AlarmDisplay(plants[name].windows, plants[name].events).plot,
-            wide=True,
-            height=1.25,
-        )
-        for name in worst_first[:_MOST_CHARTS]
-    ]
+    charts = []
+    for name in worst_first[:_MOST_CHARTS]:
+        title = f"{by.capitalize()} {name}" if by else "Power and alarms"
+        timeline = plotting.AlarmDisplay(plants[name].windows, plants[name].events).plot
+        charts.append(Chart(title, caption, timeline, wide=True, height=1.25))
     worst = plants[worst_first[0]]
     if by is None and len(worst.events) and len(worst.windows) > _WINDOWS_AT_A_GLANCE:
         close_up = plotting.AlarmDisplay(*_close_up(worst)).plot
@@ -393,7 +340,7 @@ def _tables(result: MonitoringResult) -> list[Table]:
     if result.failures:
         rows = [list(failure) for failure in result.failures.items()]
         tables.append(Table("Not watched", [(by or "turbine").capitalize(), "Why"], rows, n_text=2))
-    counts = _status_counts(result)
+    counts = result.windows["status"].value_counts()
     rows = [
         [meaning, f"{counts[status]:,}", words.percent(counts[status] / counts.sum())]
         for status, meaning in _MEANINGS.items()
@@ -424,20 +371,14 @@ def _describe(event: pd.Series) -> str:
 
 
 def _whole_period(comparison: Any) -> str:
-    p_value = words.p_value(comparison.p_value)
-    p_value = p_value if p_value.startswith("<") else f"= {p_value}"
-    side = "below" if comparison.deficit > 0 else "above"
-    low = comparison.p_value < _tuning.SIGNIFICANCE
-    offset = ", as other times make up for it" if low and side == "above" else ""
-    opening, where = "The", ""
+    low, where = comparison.p_value < _tuning.SIGNIFICANCE, ""
     if low and isinstance(comparison.worst_start, pd.Timestamp):
         start, end = map(words.stamp, (comparison.worst_start, comparison.worst_end))
         where = f", most clearly from {start} to {end}"
     elif not low and comparison.n_brief_stops:
-        stops = words.count(comparison.n_brief_stops, "brief stop")
-        opening = f"Apart from {stops}, which a healthy period may have too, the"
+        where = f", apart from {words.count(comparison.n_brief_stops, 'brief stop')}"
     return (
-        f"{opening} period shows {'more' if low else 'no more'} under-performance than a healthy "
-        f"one would (p {p_value}){where}. Its total energy is "
-        f"{words.percent(abs(comparison.deficit))} {side} the expected{offset}."
+        f"The period shows {'more' if low else 'no more'} under-performance than a healthy one "
+        f"would (p-value {words.p_value(comparison.p_value)}){where}. Its total energy differs "
+        f"from the expected by {words.percent(-comparison.deficit, signed=True)}."
     )

@@ -61,6 +61,11 @@ class Table:
     note: str = ""
     n_text: int = 1
 
+    @classmethod
+    def of(cls, title: str, columns: dict[str, Any], note: str = "", n_text: int = 1) -> "Table":
+        """From the cells of each column, by its heading."""
+        return cls(title, list(columns), list(zip(*columns.values(), strict=True)), note, n_text)
+
     def lines(self) -> list[str]:
         """The cells as indented columns of text."""
         cells = [self.header, *self.rows] if any(self.header) else self.rows
@@ -145,9 +150,7 @@ def written(text: str, path: str | Path | None) -> str:
 
 def csv_text(table: pd.DataFrame) -> str:
     """The columns as CSV whose text is safe in a spreadsheet and on a terminal."""
-    text = table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"])
-    table = table.assign(**{name: text[name].astype(object).map(_inert) for name in text})
-    table = table.rename(columns=_inert)
+    table = table.map(_inert).rename(columns=_inert)
     return table.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
 
 
@@ -171,14 +174,9 @@ def render(
         lstrip_blocks=True,
         finalize=_typeset,
     )
-    return environment.get_template("page.html").render(
-        title=title,
-        subtitle=subtitle,
-        verdicts=verdicts,
-        sections=sections,
-        picture=_picture,
-        version=__version__,
-    )
+    environment.globals.update(picture=_picture, version=__version__)
+    page = environment.get_template("page.html")
+    return page.render(title=title, subtitle=subtitle, verdicts=verdicts, sections=sections)
 
 
 def _typeset(value: object) -> object:
@@ -215,17 +213,16 @@ def _png(chart: Chart, size: tuple[float, float]) -> str:
             # A legend of one long row would push the axes out of a narrow figure.
             legend = ax.get_legend()
             if legend and legend.get_window_extent().width > 0.8 * figure.bbox.width:
-                legend_above(ax, 3)
+                move_legend(ax, 3)
         figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
-def legend_above(ax: Any, n_columns: int) -> None:
-    """Move the legend above the axes, where it hides nothing."""
-    from ..plotting._style import add_legend
+def move_legend(ax: Any, n_columns: int) -> None:
+    """Put the legend above the axes, where it hides nothing."""
+    from ..plotting._style import legend_above
 
     legend = ax.get_legend()
     for handle, text in zip(legend.legend_handles, legend.get_texts(), strict=True):
         handle.set_label(text.get_text()[:1].upper() + text.get_text()[1:])
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
-    add_legend(ax, legend.legend_handles, ncols=n_columns, frameon=False, **place)
+    legend_above(ax, legend.legend_handles, ncols=n_columns)

@@ -17,6 +17,7 @@ MOST_PLOTS, _MOST_ROWS, _MOST_LINES = 40, 200, 15
 #: Farms that get a ranking and a map.
 _MOST_FARMS = 6
 _SENSORS = ("anemometer", "vane", "thermometer")
+_WAYS = ("running", "capped", "stopped")
 _CAPTIONS = {
     "stop": "It stood while its neighbours had wind.",
     "cap": "Its power stayed level in wind that should give more, with no set point to say why.",
@@ -26,6 +27,7 @@ _CAPTIONS = {
     "anemometer": "Its wind differs from its neighbours' but its power does not: nothing is lost.",
     "vane": "Its direction differs from its neighbours'. Check whether it still faces the wind.",
     "thermometer": "Its temperature differs from its neighbours'.",
+    "silent": "Its neighbours' readings stood in for it.",
 }
 
 
@@ -53,19 +55,19 @@ class TurbineFindings(Report):
     @property
     def verdict(self) -> Verdict:
         """Which turbine lost most, and what needs a look."""
-        return turbine_verdict({"": self})
+        return verdict_of({"": self})
 
     def _sections(self) -> list[Section]:
-        return turbine_sections({"": self})
+        return sections_of({"": self})
 
 
-def joined(farms: dict[str, TurbineFindings], table: str) -> pd.DataFrame:
-    """One table of all farms, which a column names if they have names."""
-    parts = [
-        getattr(farm, table).assign(**({"farm": name} if name else {}))
-        for name, farm in farms.items()
+def joined(parts: dict[str, Any], table: str, by: str | None = "farm") -> pd.DataFrame:
+    """One table of all farms or turbines, which the column ``by`` names if they have names."""
+    tables = [
+        getattr(part, table).assign(**({by: name} if by and list(parts) != [""] else {}))
+        for name, part in parts.items()
     ]
-    return end_to_end(parts, ignore_index=table == "findings")
+    return end_to_end(tables, ignore_index=table == "findings") if tables else pd.DataFrame()
 
 
 def faults_in(findings: pd.DataFrame) -> pd.DataFrame:
@@ -76,17 +78,12 @@ def faults_in(findings: pd.DataFrame) -> pd.DataFrame:
 
 def by_importance(findings: pd.DataFrame) -> pd.DataFrame:
     """New ones first, then what SCADA does not report by itself, then by the energy lost."""
-    keys = (
-        -findings["energy_lost"].fillna(0).to_numpy(),
-        findings["cause"].map({"stop": 1, "curtailment": 2}).fillna(0).to_numpy(),
-        (findings["status"] != "new").to_numpy()
-        if "status" in findings
-        else np.ones(len(findings)),
-    )
-    return findings.iloc[np.lexsort(keys)]
+    known = findings["status"] != "new" if "status" in findings else np.ones(len(findings))
+    reported = findings["cause"].map({"stop": 1, "curtailment": 2}).fillna(0)
+    return findings.iloc[np.lexsort((-findings["energy_lost"].fillna(0), reported, known))]
 
 
-def turbine_verdict(farms: dict[str, TurbineFindings]) -> Verdict:
+def verdict_of(farms: dict[str, TurbineFindings]) -> Verdict:
     """Who lost most, and what needs a look."""
     summary, findings = joined(farms, "summary"), joined(farms, "findings")
     faults, lost = by_importance(faults_in(findings)), summary["energy_lost"].sum()
@@ -129,10 +126,10 @@ def turbine_verdict(farms: dict[str, TurbineFindings]) -> Verdict:
     return Verdict("bad" if serious else "fair", headline, points, numbers, topic)
 
 
-def turbine_lines(farms: dict[str, TurbineFindings]) -> list[str]:
+def lines_of(farms: dict[str, TurbineFindings]) -> list[str]:
     """The verdict and the first findings as text."""
     findings = by_importance(joined(farms, "findings"))
-    lines = verdict_lines(turbine_verdict(farms))
+    lines = verdict_lines(verdict_of(farms))
     if len(findings):
         lines += _findings_table(findings.head(_MOST_LINES)).lines()
     if len(findings) > _MOST_LINES:
@@ -158,49 +155,50 @@ def _describe(found: dict[str, Any]) -> str:
     return f"Turbine {_name(found)} {what} {when}{cost}.{icing}"
 
 
+def costed_table(title: str, rows: pd.DataFrame, text: dict[str, Any], note: str = "") -> Table:
+    """Events or findings: these columns of text, and then what each cost and how sure it is."""
+    numbers = {
+        "Deficit": map(words.percent, rows["deficit"]),
+        "Lost": map(_energy, rows["energy_lost"]),
+        "p-value": map(words.p_value, rows["p_value"]),
+    }
+    return Table.of(title, text | numbers, note, len(text))
+
+
+def time_columns(rows: pd.DataFrame) -> dict[str, Any]:
+    """The start and end of events or findings."""
+    zone = getattr(rows["start"].dtype, "tz", None)
+    starts, ends = (rows[name].map(words.stamp) for name in ("start", "end"))
+    return {"Start" if zone is None else f"Start ({zone})": starts, "End": ends}
+
+
 def _findings_table(findings: pd.DataFrame) -> Table:
-    status = ["status"] if "status" in findings else []
-    zone = getattr(findings["start"].dtype, "tz", None)
-    header = [*map(str.capitalize, status), "Turbine", "Cause"]
-    header += ["Start" if zone is None else f"Start ({zone})", "End"]
-    rows = [
-        [
-            *(found[name] for name in status),
-            _name(found),
-            found["cause"] + (" (icing?)" if found["possible_icing"] else ""),
-            words.stamp(found["start"]),
-            "not yet" if found["ongoing"] else words.stamp(found["end"]),
-            words.percent(found["deficit"]),
-            _energy(found["energy_lost"]),
-            words.p_value(found["p_value"]),
-        ]
-        for found in findings.to_dict("records")
-    ]
-    return Table("Findings", [*header, "Deficit", "Lost", "p-value"], rows, n_text=len(header))
+    text: dict[str, Any] = {"Status": findings["status"]} if "status" in findings else {}
+    text["Turbine"] = map(_name, findings.to_dict("records"))
+    text["Cause"] = findings["cause"] + np.where(findings["possible_icing"], " (icing?)", "")
+    text |= time_columns(findings)
+    text["End"] = np.where(findings["ongoing"], "not yet", text["End"])
+    return costed_table("Findings", findings, text)
 
 
 def _ranking_table(summary: pd.DataFrame) -> Table:
     ranked = summary.sort_values(["energy_lost", "deficit"], ascending=False, kind="stable")
-    parts = ("energy_lost", "energy_lost_running", "energy_lost_capped", "energy_lost_stopped")
-    rows = [
-        [
-            _name(row),
-            row["cause"],
-            *(_energy(row[part]) for part in parts),
-            words.percent(row["deficit"]),
-            words.MISSING
-            if np.isnan(row["deficit"])
-            else f"{100 * row['deficit_low']:.1f} to {words.percent(row['deficit_high'])}",
-            words.p_value(row["p_value"]),
-        ]
-        for row in ranked.reset_index().to_dict("records")
-    ]
-    header = ["Turbine", "While running", "Lost", "Running", "Capped", "Stopped", "Deficit"]
+    ends = ranked[["deficit_low", "deficit_high"]].to_numpy()
+    intervals = [f"{100 * low:.1f} to {words.percent(high)}" for low, high in ends]
+    columns = {
+        "Turbine": map(_name, ranked.reset_index().to_dict("records")),
+        "While running": ranked["cause"],
+        "Lost": map(_energy, ranked["energy_lost"]),
+        **{way.capitalize(): map(_energy, ranked[f"energy_lost_{way}"]) for way in _WAYS},
+        "Deficit": map(words.percent, ranked["deficit"]),
+        "95 % interval": np.where(ranked["deficit"].isna(), words.MISSING, intervals),
+        "p-value": map(words.p_value, ranked["p_value"]),
+    }
     note = "The deficit, its interval and the p-value judge a turbine only while it runs freely."
-    return Table("Turbines by energy lost", [*header, "95 % interval", "p-value"], rows, note, 2)
+    return Table.of("Turbines by energy lost", columns, note, 2)
 
 
-def turbine_sections(farms: dict[str, TurbineFindings]) -> list[Section]:
+def sections_of(farms: dict[str, TurbineFindings]) -> list[Section]:
     """The ranking and the map, and then each finding with its plot."""
     from .. import plotting  # matplotlib is slow to import.
 
@@ -212,9 +210,7 @@ def turbine_sections(farms: dict[str, TurbineFindings]) -> list[Section]:
         height = min(0.5 + 0.035 * len(farm.summary), 4.0)
         caption = "Curtailment and what is unclear are shown, but not counted as lost."
         overview.append(Chart(f"Energy lost{of}", caption, ranking.plot, True, min(height, 1.4)))
-        caption = (
-            "Each day's shortfall, with stops and caps. Grey days had too little wind or data."
-        )
+        caption = "Each day's shortfall, with stops and caps. Grey days lack wind or data."
         draw = plotting.DeficitMapDisplay(farm.daily_deficits).plot
         overview.append(Chart(f"Deficit by turbine and day{of}", caption, draw, True, height))
     ranked = _ranking_table(joined(farms, "summary"))
@@ -226,13 +222,12 @@ def turbine_sections(farms: dict[str, TurbineFindings]) -> list[Section]:
     for found in findings.head(MOST_PLOTS).to_dict("records"):
         periods = farms[found.get("farm", "")]._periods.get(found["turbine"])
         if periods is not None and found.get("status") != "withdrawn":
-            caption = f"{_describe(found)} {_caption(found)}"
+            silent = found["cause"] in _SENSORS and np.isnan(found["size"])
+            caption = f"{_describe(found)} {_CAPTIONS['silent' if silent else found['cause']]}"
             plot = plotting.FindingDisplay(periods, found).plot
             charts.append(Chart(f"{_name(found)}: {found['cause']}", caption, plot, height=0.8))
-    text = ""
-    if len(findings) > MOST_PLOTS:
-        text = f"Of {len(findings):,} findings, the first {MOST_PLOTS} are plotted"
-        text += f" and the first {_MOST_ROWS} listed." if len(findings) > _MOST_ROWS else "."
+    cut = f"At most {MOST_PLOTS} of the {len(findings):,} are plotted, and {_MOST_ROWS} listed."
+    text = cut if len(findings) > MOST_PLOTS else ""
     listing = _findings_table(findings.head(_MOST_ROWS))
     return [*sections, Section("Since when, and why", text, charts=charts, tables=[listing])]
 
@@ -243,11 +238,6 @@ def _name(row: dict[str, Any]) -> str:
 
 def _energy(value: float) -> str:
     return words.MISSING if np.isnan(value) else words.energy(value)
-
-
-def _caption(found: dict[str, Any]) -> str:
-    silent = found["cause"] in _SENSORS and np.isnan(found["size"])
-    return "Its neighbours' readings stood in for it." if silent else _CAPTIONS[found["cause"]]
 
 
 def _reading(found: dict[str, Any]) -> str:

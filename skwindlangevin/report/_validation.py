@@ -1,18 +1,37 @@
-"""ValidationResult: the grades of a model, the verdict and the tables."""
+"""ValidationResult: the grades of a model, the verdict, the tables and the figures."""
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from .._core import words
-from .._core.record import step_of
+from .._core.defaults import WIND_BIN
+from .._core.paths import read_signal
+from .._core.periods import period_means
+from .._core.record import read_record, step_of
 from .._core.time_axis import COARSE_STEP
 from ..statistics._alignment import MEASURED
 from . import _tuning
 from ._facts import CURVE, MODEL, REBUILT, Facts
-from ._page import Report, Section, Table, Tone, Verdict
+from ._page import Chart, Report, Section, Table, Tone, Verdict, move_legend
+
+_CHECK = ["aspect", "grade", "found", "wanted"]
+_ROWS_SHOWN = 900
+_CAPTIONS = {
+    "A stretch of the record": "Measured power, one path of the model and the IEC curve, in a "
+    "livelier stretch than most. A path should look like the measurement; it cannot follow every "
+    "wiggle.",
+    "Power curve": "Ten-minute means as measured, and the model's mean in the same periods.",
+    "Energy": "How far the energy so far is from the measured. It should settle near zero.",
+    "Distribution of power": "How often each level of power occurs.",
+    "Changes within {}": "The flanks are the rare, large ramps that reserve and storage are sized "
+    "on.",
+    "Spectrum": "The strength of the fluctuations, from slow (left) to fast (right).",
+    "Flatness": "Above 3, large changes are more frequent than under a normal law.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,12 +83,64 @@ class ValidationResult(Report):
     @property
     def verdict(self) -> Verdict:
         """Whether the model matches the record, and why."""
-        return _verdict(self)
+        grades, seen = self.checks["grade"], self.share_seen > _tuning.MOST_SEEN
+        poor, fair = (list(grades.index[grades == grade]) for grade in ("poor", "fair"))
+        energy, plain = self.statistics.loc["energy_deviation", [MODEL, CURVE]]
+        what = "energy and averages" if self.is_averaged else "energy and ramps"
+        tone: Tone = "bad" if poor else "fair" if fair or seen else "good"
+        if math.isnan(energy):
+            tone, headline = "unknown", "The record has no energy to judge the model by"
+        elif poor:
+            headline = f"The model does not match this record. Poor: {words.listed(poor)}"
+        elif fair:
+            headline = f"The model comes close to this record. Only fair: {words.listed(fair)}"
+        else:
+            headline = f"The model matches the {what} of this record"
+        headline += ". It has seen this data in fitting." if seen else "."
+        points = [
+            f"Its energy differs from the measured by {words.percent(energy, signed=True)}, and "
+            f"the IEC curve's by {words.percent(plain, signed=True)}.",
+            f"Its expected power is off by {words.number(self.rmse[MODEL])} kW (root mean square), "
+            f"and the IEC curve's by {words.number(self.rmse[CURVE])} kW.",
+        ]
+        numbers = [
+            (words.percent(energy, signed=True), "energy, against the measured"),
+            (f"{_error_ratio(self):.2f} ×", "the error of the IEC curve"),
+        ]
+        if self.within_periods is not None:
+            within = _range(self.within_periods["ratio"])
+            points.append(f"Its standard deviation within a period is {within}, by the load.")
+        if self.is_averaged:
+            points.append("These rows are averages, and cannot show whether fast ramps are right.")
+        else:
+            ours, theirs = (_short(self, "increment_rms", name) for name in (MODEL, CURVE))
+            first, last = map(words.duration, ours.index[[0, -1]])
+            usual = f"Its usual ramps within {last} or less are {_range(ours)}"
+            points.append(f"{usual}, and the IEC curve's {_range(theirs)}.")
+            numbers.append((f"{ours.iloc[0]:.2f} ×", f"the measured ramps in {first}"))
+        if not math.isnan(self.coverage):
+            numbers.append((words.percent(self.coverage, 0), "of the power in its 90 % band"))
+        return Verdict(tone, headline, [*points, self.independence], numbers)
 
     @property
     def checks(self) -> pd.DataFrame:
         """Each aspect's ``grade`` (good, fair or poor), with what was ``found`` and ``wanted``."""
-        return pd.DataFrame(_checks(self), columns=_Check._fields).set_index("aspect")
+        energy, error = self.statistics.loc["energy_deviation", MODEL], _error_ratio(self)
+        rows = _check("energy", abs(energy), words.percent(energy, signed=True), "within {:.0%}")
+        rows += _check("error", error, f"{error:.2f} × the IEC curve's", "up to {:g} ×")
+        if self.within_periods is not None:
+            rows += _ratio_check("spread within periods", self.within_periods["ratio"])
+        if not self.is_averaged:
+            rows += _ratio_check("usual ramps", _short(self, "increment_rms", MODEL))
+            if self.paths[MEASURED][0].count() >= _tuning.FEWEST_INCREMENTS:
+                both = pd.concat([_short(self, f"ramp_{way}", MODEL) for way in ("up", "down")])
+                rows += _ratio_check("extreme ramps", both)
+            if REBUILT in self.paths:
+                rebuilt = _short(self, "increment_rms", REBUILT)
+                rows += _ratio_check("ramps from ten-minute wind", rebuilt)
+            covers = f"covers {words.percent(self.coverage, 0)}"
+            rows += _check("90 % band", abs(self.coverage - 0.9), covers, "90 ± {:.0%}")
+        return pd.DataFrame(rows, columns=_CHECK).set_index("aspect")
 
     @property
     def is_averaged(self) -> bool:
@@ -80,106 +151,29 @@ class ValidationResult(Report):
         return [*super()._lines(), *_checks_table(self).lines()]
 
     def _sections(self) -> list[Section]:
-        from ._validation_charts import charts_of  # matplotlib is slow to import.
-
-        charts = charts_of(self.paths, self.data["wind_speed"], self.curve, self.lags)
         return [
             Section("Data quality", facts=dict(self.facts), notices=self.warnings),
-            Section("Figures", charts=charts),
+            Section("Figures", charts=_charts(self)),
             Section("Tables", tables=_tables(self)),
         ]
 
 
-class _Check(NamedTuple):
-    aspect: str
-    grade: str
-    found: str
-    wanted: str
-
-
-def _checks(result: ValidationResult) -> list[_Check]:
-    """Grade each aspect that the record can show."""
-    energy, error = result.statistics.loc["energy_deviation", MODEL], _error_ratio(result)
-    checks = [
-        _check("energy", abs(energy), words.percent(energy, signed=True), "within {:.0%}"),
-        _check("error", error, f"{error:.2f} × the IEC curve's", "up to {:g} ×"),
-    ]
-    if result.within_periods is not None:
-        checks.append(_ratio_check("spread within periods", result.within_periods["ratio"]))
-    if not result.is_averaged:
-        checks.append(_ratio_check("usual ramps", _short(result, "increment_rms", MODEL)))
-        if result.paths[MEASURED][0].count() >= _tuning.FEWEST_INCREMENTS:
-            both = pd.concat([_short(result, f"ramp_{way}", MODEL) for way in ("up", "down")])
-            checks.append(_ratio_check("extreme ramps", both))
-        if REBUILT in result.paths:
-            rebuilt = _short(result, "increment_rms", REBUILT)
-            checks.append(_ratio_check("ramps from ten-minute wind", rebuilt))
-        covers = f"covers {words.percent(result.coverage, 0)}"
-        checks.append(_check("90 % band", abs(result.coverage - 0.9), covers, "90 ± {:.0%}"))
-    return [check for check in checks if check]
-
-
-def _check(aspect: str, off: float, found: str, wanted: str) -> _Check | None:
-    """``wanted`` has a place for the limit of a good grade."""
+def _check(aspect: str, off: float, found: str, wanted: str) -> list[tuple[str, ...]]:
+    """A row of the checks, unless ``off`` is unknown. ``wanted`` has a place for the limit."""
     good, fair = _tuning.GRADES[aspect]
     grade = "good" if off <= good else "fair" if off <= fair else "poor"
     wanted = wanted.format(good).replace("%", " %")
-    return None if math.isnan(off) else _Check(aspect, grade, found, wanted)
+    return [] if math.isnan(off) else [(aspect, grade, found, wanted)]
 
 
-def _ratio_check(aspect: str, ratios: pd.Series) -> _Check | None:
+def _ratio_check(aspect: str, ratios: pd.Series) -> list[tuple[str, ...]]:
     """By how many times the worst ratio is off, either way."""
     factor = math.inf if ratios.min() <= 0 else max(ratios.max(), 1 / ratios.min())
     return _check(aspect, factor, _range(ratios), "within a factor {:g}")
 
 
-def _verdict(result: ValidationResult) -> Verdict:
-    checks, table = _checks(result), result.statistics
-    seen = result.share_seen > _tuning.MOST_SEEN
-    poor, fair = ([c.aspect for c in checks if c.grade == grade] for grade in ("poor", "fair"))
-    what = "energy and averages" if result.is_averaged else "energy and ramps"
-    tone: Tone = "bad" if poor else "fair" if fair or seen else "good"
-    if math.isnan(table.loc["energy_deviation", MODEL]):
-        tone, headline = "unknown", "The record has no energy to judge the model by"
-    elif poor:
-        headline = f"The model does not match this record. Poor: {words.listed(poor)}"
-    elif fair:
-        headline = f"The model comes close to this record. Only fair: {words.listed(fair)}"
-    else:
-        headline = f"The model matches the {what} of this record"
-    headline += ". It has seen this data in fitting." if seen else "."
-    energy, plain = (table.loc["energy_deviation", name] for name in (MODEL, CURVE))
-    points = [
-        f"It gives {_more_or_less(energy)} energy than was measured, and the IEC curve "
-        f"{_more_or_less(plain)}.",
-        f"Its expected power is off by {words.number(result.rmse[MODEL])} kW (root mean square), "
-        f"and the IEC curve's by {words.number(result.rmse[CURVE])} kW.",
-    ]
-    numbers = [
-        (words.percent(energy, signed=True), "energy, against the measured"),
-        (f"{_error_ratio(result):.2f} ×", "the error of the IEC curve"),
-    ]
-    if result.within_periods is not None:
-        within = _range(result.within_periods["ratio"])
-        points.append(f"Its standard deviation within a period is {within}, depending on the load.")
-    if result.is_averaged:
-        points.append("These rows are averages, so they cannot show whether fast ramps are right.")
-    else:
-        ours, theirs = (_short(result, "increment_rms", name) for name in (MODEL, CURVE))
-        points.append(
-            f"Its usual ramps within {words.duration(ours.index[-1])} or less are {_range(ours)}, "
-            f"and the IEC curve's {_range(theirs)}."
-        )
-        first = words.duration(ours.index[0])
-        numbers.append((f"{ours.iloc[0]:.2f} ×", f"the measured ramps in {first}"))
-    if not math.isnan(result.coverage):
-        numbers.append((words.percent(result.coverage, 0), "of the power in its 90 % band"))
-    return Verdict(tone, headline, [*points, result.independence], numbers)
-
-
 def _checks_table(result: ValidationResult) -> Table:
-    """The grades behind the verdict."""
-    rows = [[c.aspect.capitalize(), c.grade.capitalize(), *c[2:]] for c in _checks(result)]
+    rows = [[a.capitalize(), g.capitalize(), *rest] for a, g, *rest in result.checks.itertuples()]
     note = "The limits are rules of thumb of this package, and no standard."
     return Table("Checks", ["Aspect", "Grade", "Found", "Good is"], rows, note, n_text=4)
 
@@ -247,6 +241,65 @@ def _range(ratios: pd.Series) -> str:
     return f"{' to '.join(ends)} × the measured"
 
 
-def _more_or_less(share: float) -> str:
-    size = words.percent(abs(share), 1 if abs(share) >= 0.001 else 2)
-    return f"{size} {'less' if share < 0 else 'more'}"
+def _charts(result: ValidationResult) -> list[Chart]:
+    """Those that suit the record's step."""
+    from .. import plotting  # matplotlib is slow to import.
+
+    def statistic(display: Any, ax: Any, **options: Any) -> None:
+        display.from_data(result.paths, ax=ax, **options)
+        ax.set_title("")
+        move_legend(ax, 3 if result.is_averaged else 2)
+
+    lag = min(result.lags, key=lambda lag: abs(lag - 10))
+    draws = {
+        "A stretch of the record": partial(_draw_stretch, result),
+        "Power curve": partial(_draw_curves, result),
+        "Energy": partial(statistic, plotting.EnergyDeviationDisplay),
+        "Distribution of power": partial(statistic, plotting.PowerDistributionDisplay),
+        "Changes within {}": partial(statistic, plotting.IncrementDensityDisplay, lags=[lag]),
+    }
+    if not result.is_averaged:
+        # The spectrum's windows are those that the gaps leave room for.
+        signal = read_signal(result.paths[MEASURED])
+        rows = min(8192, 2 ** max((signal.longest_run // 4).bit_length() - 1, 3))
+        draws["Spectrum"] = partial(statistic, plotting.SpectrumDisplay, window=rows * signal.step)
+        draws["Flatness"] = partial(statistic, plotting.FlatnessDisplay)
+    return [
+        Chart(title.format(words.duration(lag)), _CAPTIONS[title], draw, wide=place == 0)
+        for place, (title, draw) in enumerate(draws.items())
+    ]
+
+
+def _draw_stretch(result: ValidationResult, ax: Any) -> None:
+    from ..plotting._colours import BLACK, BLUE, VERMILION
+    from ..plotting._style import label_axes, legend_above, plot_over_time
+
+    measured = result.paths[MEASURED][0]
+    length = pd.Timedelta(seconds=_ROWS_SHOWN / (1 + result.is_averaged) * step_of(measured))
+    stretches = measured.groupby((measured.index - measured.index[0]) // length)
+    spread = stretches.std()[stretches.count() >= 0.9 * stretches.count().max()].fillna(0)
+    rows = stretches.get_group(spread.sort_values().index[int(0.8 * len(spread))]).index
+    plot_over_time(ax, result.paths[CURVE].loc[rows, 0], color=VERMILION, lw=0.6, label=CURVE)
+    plot_over_time(ax, result.paths[MODEL].loc[rows, 0], color=BLUE, lw=1.1, label=MODEL)
+    plot_over_time(ax, measured.loc[rows], color=BLACK, lw=1.1, label="Measured")
+    legend_above(ax, ax.get_lines()[::-1], ncols=3)
+    label_axes(ax, None, "Power (kW)")
+
+
+def _draw_curves(result: ValidationResult, ax: Any) -> None:
+    from ..plotting._colours import BLUE, VERMILION
+    from ..plotting._curves import draw_cloud
+    from ..plotting._style import label_axes, legend_above
+
+    measured, model = result.paths[MEASURED][0], result.paths[MODEL].mean(axis=1)
+    wind = result.data["wind_speed"].where(measured.notna())
+    rows = pd.DataFrame({"wind_speed": wind, "power": measured, "model": model})
+    means = period_means(read_record(rows, required=list(rows)))
+    draw_cloud(ax, means)
+    bins = means.groupby(means["wind_speed"] // WIND_BIN).mean()
+    curve = result.curve.power_curve_.loc["all"]
+    ax.plot([], [], ".", color="grey", label="Measured")
+    ax.plot(bins["wind_speed"], bins["model"], color=BLUE, label=MODEL)
+    ax.plot(curve["mean_wind_speed"], curve["power"], "--", color=VERMILION, label=CURVE)
+    legend_above(ax, ncols=3)
+    label_axes(ax, "Wind speed (m/s)", "Power (kW)")

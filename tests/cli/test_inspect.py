@@ -58,7 +58,7 @@ def test_a_mast_shows_its_heights_and_the_mean_direction_on_the_circle(run):
     lines = ["time,Spd40m,Spd80m,Dir", "2024-01-01 00:00,5,6,340", "2024-01-01 00:10,6,8,40"]
     Path("mast.csv").write_text("\n".join(lines))
     assert "'Spd40m' as wind_speed" in run("inspect", "mast.csv").out
-    assert "Wind at 40 m; it also has 80 m" in run("inspect", "mast.csv", "--height", 40).out
+    assert "40 m\n  It also has wind at 80 m" in run("inspect", "mast.csv", "--height", 40).out
     found = inspect_files("mast.csv", height=40)
     assert found.columns.loc["wind_direction", "mean"] == pytest.approx(10)
 
