@@ -1,4 +1,4 @@
-"""Shared parameters and attributes are described once, and written into each docstring."""
+"""Shared parameters, attributes and references are given once, and written into docstrings."""
 
 import inspect
 import re
@@ -24,7 +24,12 @@ feature_names_in_ : ndarray
     Their names, if they had any.
 """
 _HEADING = "Parameters\n----------\n"
-_ATTRIBUTES = "Attributes\n----------\n"
+_PAPER = """\
+Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
+wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
+arXiv:1509.03061."""
+#: The sections that end a NumPy docstring, in their order.
+_LAST = ("See Also", "Notes", "References", "Examples")
 
 
 def with_parameters(*shared: str) -> Callable[[Documented], Documented]:
@@ -48,14 +53,24 @@ def with_parameters(*shared: str) -> Callable[[Documented], Documented]:
 
 def with_attributes(*shared: str) -> Callable[[Documented], Documented]:
     """A decorator that adds these entries to the attributes in a class's docstring."""
+    return _adding("Attributes", "{own}\n{added}", "\n".join(map(inspect.cleandoc, shared)))
+
+
+def citing_paper(part: str = "") -> Callable[[Documented], Documented]:
+    """A decorator that puts the paper, and this ``part`` of it, first among the references."""
+    return _adding("References", "{added}\n\n{own}", f"{_PAPER} {part}".strip())
+
+
+def _adding(title: str, order: str, added: str) -> Callable[[Documented], Documented]:
+    heading = f"{title}\n{'-' * len(title)}\n"
 
     def complete(thing: Documented) -> Documented:
-        sections = _sections(thing)
-        before = [sections[0], *(s for s in sections if s.startswith(_HEADING))]
-        own = [s.removeprefix(_ATTRIBUTES) for s in sections if s.startswith(_ATTRIBUTES)]
-        after = [s for s in sections[1:] if not s.startswith((_HEADING, _ATTRIBUTES))]
-        attributes = _ATTRIBUTES + "\n".join([*own, *map(inspect.cleandoc, shared)])
-        thing.__doc__ = "\n\n".join([*before, attributes, *after])
+        summary, *rest = _sections(thing)
+        sections = {section.partition("\n")[0]: section for section in rest}
+        own = sections.get(title, "").removeprefix(heading)
+        sections[title] = heading + order.format(own=own, added=added).strip()
+        ordered = sorted(sections, key=lambda name: _LAST.index(name) if name in _LAST else -1)
+        thing.__doc__ = "\n\n".join([summary, *(sections[name] for name in ordered)])
         return thing
 
     return complete

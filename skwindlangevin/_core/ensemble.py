@@ -28,19 +28,14 @@ def tile_rows(n_paths: int) -> int:
     return max(4, TILE // max(n_paths, 2) // 4 * 4)
 
 
-def n_workers(n_jobs: int | None) -> int:
-    """The number of workers of the active joblib backend, threads by default."""
-    with parallel_config(prefer="threads"):
-        return max(1, effective_n_jobs(n_jobs))
-
-
 class Ensemble:
     """``n_paths`` paths, shared out over workers and drawn some rows at a time."""
 
     def __init__(
         self, open_paths: Callable[[range], PathSource], n_paths: int, n_jobs: int | None
     ) -> None:
-        n_shares = min(n_workers(n_jobs), n_paths)
+        with parallel_config(prefer="threads"):
+            n_shares = min(max(effective_n_jobs(n_jobs), 1), n_paths)
         edges = [n_paths * share // n_shares for share in range(n_shares + 1)]
         self._shares = [range(first, stop) for first, stop in pairwise(edges)]
         self.sources = [open_paths(paths) for paths in self._shares]

@@ -11,7 +11,7 @@ from ..exceptions import DataWarning, ParameterError
 from .arrays import Floats
 from .circular import shortest_turn
 from .errors import warn
-from .parameters import check_count
+from .parameters import must_be
 
 #: Metres in a degree of latitude, on a sphere of the Earth's mean radius.
 _METRES_PER_DEGREE = 111_195.0
@@ -33,20 +33,14 @@ def grid_layout(n_turbines: int, spacing: float) -> Floats:
 def check_layout(layout: Any, n_turbines: int | None, *, closest: float, most: int) -> Floats:
     """Metres east and north of the layout's centre, for turbines at least ``closest`` m apart."""
     positions = _coordinates(layout)
-    if not np.isfinite(positions).all():
-        row = int(np.argmin(np.isfinite(positions).all(axis=1)))
-        raise _refused(f"<parameter> lacks a coordinate in row {row + 1}.", _FORM)
+    if not (known := np.isfinite(positions).all(axis=1)).all():
+        raise _refused(f"<parameter> lacks a coordinate in row {known.argmin() + 1}.")
     if len(positions) > most:
         cause = f"<parameter> has {len(positions):,} turbines, and the limit is {most:,}."
         raise _refused(cause, "Split the farm.")
-    if n_turbines is not None:
-        check_count("n_turbines", n_turbines, most=most)
-        if n_turbines != len(positions):
-            raise ParameterError(
-                f"<parameter> is {n_turbines}, but the layout has {len(positions)} turbines.",
-                "Give only the layout.",
-                parameter="n_turbines",
-            )
+    if n_turbines is not None and n_turbines != len(positions):
+        what = f"None, for the layout has {len(positions)} turbines"
+        raise must_be("n_turbines", what, n_turbines)
     centred = positions - positions.mean(axis=0)
     if len(centred) > 1:
         _check_distances(centred, closest)
@@ -57,19 +51,12 @@ def _check_distances(centred: Floats, closest: float) -> None:
     distances, neighbours = KDTree(centred).query(centred, k=2)
     first = int(np.argmin(distances[:, 1]))
     least, second = distances[first, 1], int(max(neighbours[first], key=lambda row: row != first))
-    pair = f"Turbines {min(first, second) + 1} and {max(first, second) + 1} of <parameter>"
-    if least == 0:
-        raise _refused(f"{pair} stand in one place.", "Remove one, or correct its position.")
-    if distances[:, 1].max() < closest / 2:
-        raise _refused(
-            f"Neighbours in <parameter> are {np.median(distances[:, 1]):.3g} apart, so it is in "
-            "degrees, kilometres or rotor diameters.",
-            "Give metres east and north, or name columns in degrees 'longitude' and 'latitude'.",
-        )
     if least < closest:
         raise _refused(
-            f"{pair} are {least:.3g} m apart, less than a rotor's diameter of {closest:g} m.",
-            "Correct their positions, or the diameter.",
+            f"Turbines {min(first, second) + 1} and {max(first, second) + 1} of <parameter> are "
+            f"{least:.3g} m apart, less than a rotor's diameter of {closest:g} m.",
+            "Check their positions and the diameter. Give metres east and north, or name columns "
+            "in degrees 'longitude' and 'latitude'.",
         )
     away = np.hypot(*(centred - np.median(centred, axis=0)).T)
     if away.max() > _FARTHEST:
@@ -88,9 +75,9 @@ def _coordinates(layout: Any) -> Floats:
     try:
         positions = np.array(table, dtype=float)
     except (TypeError, ValueError):
-        raise _refused("<parameter> does not hold two columns of numbers.", _FORM) from None
+        raise _refused("<parameter> does not hold two columns of numbers.") from None
     if positions.ndim != 2 or positions.shape[1] != 2 or not len(positions):
-        raise _refused(f"<parameter> has the shape {positions.shape}.", _FORM)
+        raise _refused(f"<parameter> has the shape {positions.shape}.")
     return _projected(positions) if in_degrees else positions
 
 
@@ -125,5 +112,5 @@ def _projected(degrees: Floats) -> Floats:
     return np.column_stack([east, latitude]) * _METRES_PER_DEGREE
 
 
-def _refused(cause: str, remedy: str) -> ParameterError:
+def _refused(cause: str, remedy: str = _FORM) -> ParameterError:
     return ParameterError(cause, remedy, parameter="layout")

@@ -8,8 +8,8 @@ from numbers import Integral
 import numpy as np
 
 from .._kernels import philox
-from ..exceptions import ParameterError
 from .arrays import Floats, Integers
+from .parameters import must_be
 
 RandomState = int | np.random.RandomState | np.random.Generator | None
 
@@ -36,11 +36,8 @@ def draw_seed(random_state: RandomState) -> int:
         return int(np.random.randint(2**63, dtype=np.int64))  # noqa: NPY002 as scikit-learn does
     if isinstance(random_state, Integral) and random_state >= 0:
         return int(np.random.SeedSequence(int(random_state)).generate_state(1, np.uint64)[0]) >> 1
-    raise ParameterError(
-        "<parameter> must be a whole number of at least 0, a numpy generator or None, "
-        f"not {random_state!r}.",
-        parameter="random_state",
-    )
+    what = "a whole number of at least 0, a numpy generator or None"
+    raise must_be("random_state", what, random_state)
 
 
 @dataclass(frozen=True)

@@ -27,48 +27,40 @@ def check_positive(name: str, value: Any, *, optional: bool = False) -> None:
     if value is None and optional:
         return
     if not (is_number(value) and 0 < value < math.inf):
-        alternative = " or None" if optional else ""
-        raise ParameterError(
-            f"<parameter> must be a number above zero{alternative}, not {value!r}.", parameter=name
-        )
+        raise must_be(name, "a number above zero" + " or None" * optional, value)
 
 
 def check_share(name: str, value: Any, example: float, *, most: float = 1.0) -> float:
     """Require a number above zero and up to ``most``."""
     if not (is_number(value) and 0 < value <= most):
-        raise ParameterError(
-            f"<parameter> must be a share above 0 and up to {most:g}, not {value!r}.",
-            f"For {100 * example:g} %, give {example:g}.",
-            parameter=name,
-        )
+        remedy = f"For {100 * example:g} %, give {example:g}."
+        raise must_be(name, f"a share above 0 and up to {most:g}", value, remedy)
     return float(value)
 
 
 def check_within(name: str, value: Any, lowest: float, highest: float, remedy: str) -> None:
     """Require a number from ``lowest`` to ``highest``."""
     if not (is_number(value) and lowest <= value <= highest):
-        raise ParameterError(
-            f"<parameter> must be from {lowest:g} to {highest:g}, not {value!r}.",
-            remedy,
-            parameter=name,
-        )
+        raise must_be(name, f"from {lowest:g} to {highest:g}", value, remedy)
 
 
-def check_count(name: str, value: Any, *, most: float = math.inf) -> None:
-    """Require a whole number from 1 to ``most``."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
-        limit = "of at least 1" if most == math.inf else f"from 1 to {most:,}"
-        raise ParameterError(
-            f"<parameter> must be a whole number {limit}, not {value!r}.", parameter=name
-        )
+def check_not_negative(name: str, value: Any) -> None:
+    """Require a finite number of zero or more."""
+    if not (is_number(value) and 0 <= value < math.inf):
+        raise must_be(name, "a finite number of zero or more", value)
+
+
+def check_count(name: str, value: Any, *, least: int = 1, most: float = math.inf) -> None:
+    """Require a whole number from ``least`` to ``most``."""
+    if not (is_number(value) and isinstance(value, Integral) and least <= int(value) <= most):
+        limit = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
+        raise must_be(name, f"a whole number {limit}", value)
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     """Require one of ``choices``."""
     if value not in list(choices):
-        raise ParameterError(
-            f"<parameter> must be {' or '.join(map(repr, choices))}, not {value!r}.", parameter=name
-        )
+        raise must_be(name, " or ".join(map(repr, choices)), value)
 
 
 def as_seconds(name: str, value: Any, *, least: float | None = None) -> float:
@@ -84,11 +76,8 @@ def as_seconds(name: str, value: Any, *, least: float | None = None) -> float:
             seconds = pd.Timedelta(value) / pd.Timedelta(seconds=1)
     if not (seconds > 0 if least is None else seconds >= least) or seconds == math.inf:
         bound = "above zero" if least is None else f"of {least:g} s or more"
-        raise ParameterError(
-            f"<parameter> must be a length of time {bound}, not {value!r}.",
-            "Give a number of seconds, or a duration such as '10min' or '1h'.",
-            parameter=name,
-        )
+        remedy = "Give a number of seconds, or a duration such as '10min' or '1h'."
+        raise must_be(name, f"a length of time {bound}", value, remedy)
     return float(seconds)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -234,16 +235,11 @@ def _blocks(chunks: Iterator[_Chunk], step: float) -> Iterator[Block]:
 
 
 def _numbers(table: pd.DataFrame) -> Floats:
-    try:
-        values = table.to_numpy(dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise DataError(
-            f"A chunk holds a value that is no number ({error}).",
-            "Replace it with NaN to mark a gap.",
-        ) from None
-    if np.isinf(values).any():
-        raise DataError("A chunk contains infinity.", "Replace it with NaN to mark a gap.")
-    return values
+    with suppress(TypeError, ValueError):
+        if not np.isinf(values := table.to_numpy(dtype=np.float64)).any():
+            return values
+    cause = "A chunk contains infinity, or a value that is no number."
+    raise DataError(cause, "Replace it with NaN to mark a gap.")
 
 
 def _gaps(ticks: Integers, latest: int | None, step: float, stamps: pd.DatetimeIndex) -> Integers:

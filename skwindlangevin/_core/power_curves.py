@@ -25,7 +25,7 @@ def curve_points(curve: Any) -> tuple[Floats, Floats]:
     if not (known := np.isfinite(speed + power)).all():
         warn(DataWarning(f"The power curve lacks {np.sum(~known)} value(s), which are left out."))
     points = np.column_stack([speed, power])[known]
-    if len(points) and not 0 <= points[:, 0].min() <= points[:, 0].max() <= _most_speed():
+    if np.any((points[:, 0] < 0) | (points[:, 0] > QUANTITIES["wind_speed"].highest)):
         raise _refused(
             f"The wind speeds of the power curve run from {points[:, 0].min():g} to "
             f"{points[:, 0].max():g}, which cannot be m/s.",
@@ -77,10 +77,6 @@ def in_kilowatts(power: Floats, rotor_diameter: float | None = None) -> Floats:
 def as_curve(speed: Floats, power: Floats) -> pd.Series:
     """The labelled form."""
     return pd.Series(power, pd.Index(speed, name="wind_speed"), name="power")
-
-
-def _most_speed() -> float:
-    return QUANTITIES["wind_speed"].highest
 
 
 def _columns(curve: Any) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from .arrays import Floats, read_only
 from .errors import warn
 from .quantities import MAX_GUST, TURBULENCE_COLUMNS, WIND_COLUMNS
 from .time_axis import NANOSECONDS, TEN_MINUTES, TimeAxis, consecutive_axis, stamped_axis
+from .words import quoted
 
 _NON_NEGATIVE = ("wind_speed", *TURBULENCE_COLUMNS)
 _STAMP_TEXT = re.compile(r"\s*\d{1,4}[-/. ]\w{1,3}[-/. ]\d{1,4}[ T,]+\d{1,2}:\d\d")
@@ -80,7 +81,7 @@ def read_record(
     """
     table = as_table(X)
     if table is None:
-        array = check_array(_unmasked(X), dtype=np.float64, ensure_all_finite=False, input_name="X")
+        array = check_array(unmasked(X), dtype=np.float64, ensure_all_finite=False, input_name="X")
         found = dict(zip(array_columns, array.T, strict=False))
         if any(role not in found for role in required):
             raise DataError(
@@ -161,10 +162,8 @@ def time_stamps(data: Any) -> pd.DatetimeIndex | None:
         _refuse_hidden_stamps(data)
         return None
     if not _holds_stamps(stamps):
-        raise _unclean(
-            f"'time' holds {stamps.dtype} values, not time stamps.",
-            "Convert it with pandas.to_datetime",
-        )
+        cause = f"'time' holds {stamps.dtype} values, not time stamps."
+        raise _unclean(cause, "Convert it with pandas.to_datetime")
     return pd.DatetimeIndex(stamps, name="time")
 
 
@@ -193,7 +192,7 @@ def read_series(values: Any, name: str = "power") -> Column:
     if hasattr(values, "to_pandas"):
         values = values.to_pandas()
     if not isinstance(values, pd.Series):
-        values = column_or_1d(_unmasked(values), warn=True)
+        values = column_or_1d(unmasked(values), warn=True)
     return _check_column(values, name, None)
 
 
@@ -202,7 +201,7 @@ def as_floats(values: Any, role: str, axis: TimeAxis | None) -> Floats:
     return _check_column(values, role, axis).values
 
 
-def _unmasked(values: Any) -> Any:
+def unmasked(values: Any) -> Any:
     """NaN for masked values, as netCDF gives them; scikit-learn would expose what they hide."""
     return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values
 
@@ -213,28 +212,17 @@ def _check_column(values: Any, role: str, axis: TimeAxis | None) -> Column:
             values = values.to_numpy(dtype=np.float64, na_value=np.nan)
         column = read_only(values, np.float64)
     except (TypeError, ValueError) as error:
-        raise _unclean(
-            f"'{role}' holds values that are not numbers ({error}).",
-            "Convert it with pandas.to_numeric",
-        ) from None
+        cause = f"'{role}' holds values that are not numbers ({error})."
+        raise _unclean(cause, "Convert it with pandas.to_numeric") from None
     lowest, highest, _ = bounds = bounds_of(column)
     if np.isinf(lowest) or np.isinf(highest):
-        raise DataError(
-            f"'{role}' contains infinity {_where(np.isinf(column), axis)}.",
-            "Replace it with NaN to mark a gap.",
-        )
-    remedy = "Replace codes for missing values with NaN"
+        raise _impossible(f"'{role}' contains infinity", np.isinf(column), column, axis)
     if role in _NON_NEGATIVE and lowest < 0:
-        raise _unclean(
-            f"Negative values in data: '{role}' is below zero {_where(column < 0, axis)}, down "
-            f"to {lowest:g}.",
-            remedy,
-        )
+        # scikit-learn's checks look for these first words.
+        cause = f"Negative values in data: '{role}' is below zero"
+        raise _impossible(cause, column < 0, column, axis)
     if role in _NON_NEGATIVE and highest > MAX_GUST:
-        raise _unclean(
-            f"'{role}' is impossibly high {_where(column > MAX_GUST, axis)}, up to {highest:g}.",
-            remedy,
-        )
+        raise _impossible(f"'{role}' is impossibly high", column > MAX_GUST, column, axis)
     return Column(column, bounds)
 
 
@@ -256,21 +244,19 @@ def _unclean(cause: str, remedy: str) -> DataError:
     return DataError(cause, f"{remedy}.", in_python=f"{remedy}, or read the file with read_scada.")
 
 
-def _where(bad: Any, axis: TimeAxis | None) -> str:
+def _impossible(cause: str, bad: Any, column: Floats, axis: TimeAxis | None) -> DataError:
     row = int(np.argmax(bad))
     first = f"row {row:,}" if axis is None or axis.index is None else axis.index[row]
-    return f"in {int(np.sum(bad)):,} rows, first at {first}"
+    cause += f" in {int(np.sum(bad)):,} rows, first at {first} ({column[row]:g})."
+    return _unclean(cause, "Replace codes for missing values with NaN")
 
 
 def _check_names(table: pd.DataFrame, required: Sequence[str], optional: Sequence[str]) -> None:
     names = list(table.columns)
     for role in required:
         if role not in names:
-            raise _unclean(
-                f"The column '{role}' is missing; the table has {', '.join(map(repr, names[:12]))}"
-                f"{', ...' if len(names) > 12 else ''}.",
-                f"Rename the right one to '{role}'",
-            )
+            cause = f"The column '{role}' is missing; the table has {quoted(names)}."
+            raise _unclean(cause, f"Rename the right one to '{role}'")
     for role in (*required, *optional):
         if names.count(role) > 1:
             raise DataError(f"The column '{role}' appears {names.count(role)} times.", "Keep one.")
@@ -282,18 +268,16 @@ def _refuse_hidden_stamps(data: pd.Series | pd.DataFrame) -> None:
     places = list(head.items()) if isinstance(head, pd.DataFrame) else []
     places += [(name, head.index.get_level_values(k)) for k, name in enumerate(head.index.names)]
     for name, values in places:
-        if _holds_stamps(values):
-            raise DataError(
-                f"The time stamps are in {name!r}, where they would be ignored.",
-                "Make that the index, or rename it to 'time'.",
+        if _holds_stamps(values) or any(map(_looks_like_stamp, values)):
+            place = "the index" if name is None else repr(name)
+            raise _unclean(
+                f"The time stamps in {place} would be ignored.",
+                "Convert them with pandas.to_datetime and make them the index",
             )
-        for value in values:
-            if isinstance(value, date) or (isinstance(value, str) and _STAMP_TEXT.match(value)):
-                raise _unclean(
-                    f"The time stamps in {'the index' if name is None else repr(name)}, such as "
-                    f"'{value}', are text or objects and would be ignored.",
-                    "Convert them with pandas.to_datetime and make them the index",
-                )
+
+
+def _looks_like_stamp(value: Any) -> bool:
+    return isinstance(value, date) or (isinstance(value, str) and bool(_STAMP_TEXT.match(value)))
 
 
 def _holds_stamps(values: Any) -> bool:

@@ -38,10 +38,6 @@ _SCORER_CLASSES = ("_Scorer", "_PassthroughScorer", "_MultimetricScorer")
 _REQUEST_CLASSES = ("MetadataRequest", "MethodMetadataRequest")
 
 
-class NewerFormatError(FileError):
-    """A model was stored by a later release."""
-
-
 def stored_by_public_name(thing: Stored) -> Stored:
     """Have pickles name ``skwindlangevin.Class``, so that private modules are free to move."""
     thing.__module__ = "skwindlangevin"
@@ -59,7 +55,7 @@ def split_version(stored: dict[str, Any], owner: object) -> tuple[dict[str, Any]
     state = dict(stored)
     version = state.pop("_format_version")
     if version > FORMAT_VERSION:
-        raise NewerFormatError(
+        raise FileError(
             f"This {type(owner).__name__} is stored in format {version}, and this release "
             f"reads formats up to {FORMAT_VERSION}.",
             "Upgrade skwindlangevin.",

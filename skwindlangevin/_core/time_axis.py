@@ -208,22 +208,17 @@ def _refuse_missing(index: pd.DatetimeIndex) -> None:
 
 def _refuse_step(index: pd.DatetimeIndex, row: int, step: int) -> None:
     _refuse_missing(index)
-    before, after = index[row - 1], index[row]
-    if after == before or index.has_duplicates:
-        raise DataError(
-            f"Time stamps are duplicated, first at {index[index.duplicated()][0]}.",
-            "Drop the duplicates, or name the column of turbines.",
-            in_python="Combine per-turbine rows with aggregate_farm, or drop the duplicates.",
-        )
-    if not index.is_monotonic_increasing:
-        row = int(np.flatnonzero(np.diff(index.asi8) < 0)[0]) + 1
-        raise DataError(
-            f"Time stamps are not sorted: {index[row]} follows {index[row - 1]}.",
-            "Sort the rows by time (sort_index), and do not shuffle them in cross-validation.",
-        )
+    if index.has_duplicates:
+        fault = f"duplicated, first at {index[index.duplicated()][0]}"
+    elif not index.is_monotonic_increasing:
+        row = int(np.argmax(np.diff(index.asi8) < 0)) + 1
+        fault = f"not sorted: {index[row]} follows {index[row - 1]}"
+    else:
+        seconds = step / _TICKS_PER_SECOND[index.unit]
+        fault = f"irregular: {index[row]} follows {index[row - 1]}, and the step is {seconds:g} s"
     raise DataError(
-        f"Time stamps are irregular: the usual step is {step / _TICKS_PER_SECOND[index.unit]:g} s "
-        f"but {after} comes {(after - before).total_seconds():g} s after the row before.",
-        "Resample to one step.",
-        in_python="Resample to one step, or read the file with read_scada, which removes jitter.",
+        f"Time stamps are {fault}.",
+        "Give one row for each step, in order, or name the column of turbines.",
+        in_python="Give one row for each step, in order, and do not shuffle them. read_scada mends "
+        "the stamps of a file, and aggregate_farm combines per-turbine rows.",
     )

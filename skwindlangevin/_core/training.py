@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score
 
-from ..exceptions import DataError, DataWarning, ParameterError
+from ..exceptions import DataError, DataWarning
 from . import _tuning as tuning
 from .arrays import Floats, Integers
 from .errors import warn
+from .parameters import must_be
 from .quantities import MAX_LOAD
 from .record import Record, is_in_seconds, read_series, time_stamps
 from .time_axis import COARSE_STEP, stamped_axis
@@ -62,7 +63,7 @@ def with_power(X: Any, y: Any, record: Record) -> tuple[Record, int]:
             raise DataError(
                 "X and y do not line up: their rows are in another order.", "Sort both."
             )
-    warn_if_shuffled(X, record)
+    warn_if_shuffled(record)
     return record.with_column("power", column), span
 
 
@@ -79,25 +80,14 @@ def _is_whole_periods(record: Record, span: int) -> bool:
     return direction is None or not np.any(np.ptp(direction.reshape(-1, span), axis=1) > 0)
 
 
-def warn_if_shuffled(X: Any, record: Record) -> None:
-    """Without time stamps, a shuffle shows in the row numbers or in the wind itself."""
-    if record.axis.index is not None or record.axis.n_rows <= tuning.FEW_PERIODS:
-        return
-    if isinstance(X, pd.DataFrame) and _numbers_shuffled(X.index):
-        sign, remedy = "their numbers look shuffled", "Sort them (sort_index)"
-    elif _continuity(record["wind_speed"]) < tuning.LEAST_CONTINUITY:
-        sign = "look shuffled, since the wind shows no continuity from one to the next"
-        remedy = "Keep them in the order of time"
-    else:
-        return
-    cause = f"The rows have no time stamps and {sign}, but they are taken as consecutive in time."
-    warn(DataWarning(cause, f"{remedy}, and split with shuffle=False."))
-
-
-def _numbers_shuffled(index: pd.Index) -> bool:
-    if not pd.api.types.is_integer_dtype(index):
-        return False
-    return bool(0.25 < np.mean(np.diff(index[: tuning.FEW_ROWS].to_numpy(dtype=float)) < 0) < 0.75)
+def warn_if_shuffled(record: Record) -> None:
+    """Without time stamps, a shuffle shows in the wind itself."""
+    if record.axis.index is None and _continuity(record["wind_speed"]) < tuning.LEAST_CONTINUITY:
+        cause = (
+            "The rows have no time stamps and look shuffled, since the wind shows no continuity "
+            "from one to the next, but they are taken as consecutive in time."
+        )
+        warn(DataWarning(cause, "Keep them in the order of time, and split with shuffle=False."))
 
 
 def _continuity(speed: Floats) -> float:
@@ -133,11 +123,7 @@ def r2_of_known(power: Floats, expected: Floats, sample_weight: ArrayLike | None
     if not known.any():
         raise DataError("No row has both wind speed and power.", "Score on another period.")
     if sample_weight is not None and np.shape(sample_weight) != power.shape:
-        raise ParameterError(
-            f"<parameter> has the shape {np.shape(sample_weight)}.",
-            f"Give one weight for each of the {len(power):,} rows of y.",
-            parameter="sample_weight",
-        )
+        raise must_be("sample_weight", f"of y's shape {power.shape}", np.shape(sample_weight))
     weight = None if sample_weight is None else np.asarray(sample_weight)[known]
     return float(r2_score(power[known], expected[known], sample_weight=weight))
 
@@ -169,13 +155,8 @@ def check_learnable(sample: Floats, *, coarse: bool) -> None:
             "Check the column, or fit on a period in which the turbines ran.",
         )
     if len(sample) < (tuning.FEW_PERIODS if coarse else tuning.FEW_ROWS):
-        warn(
-            DataWarning(
-                f"Too little data for a reliable model: {len(sample):,} rows have both wind speed "
-                "and power.",
-                "Fit on a week or more.",
-            )
-        )
+        cause = f"Too little data for a reliable model: {len(sample):,} rows have wind and power."
+        warn(DataWarning(cause, "Fit on a week or more."))
 
 
 def plateau(power: Floats) -> float | None:
@@ -185,9 +166,8 @@ def plateau(power: Floats) -> float | None:
         high = power[power >= (1 - width) * top]
         below = np.count_nonzero(power >= (1 - 2 * width) * top) - len(high)
         # Time piles up at rated power, whereas a mere tail thins out towards its end.
-        if top > 0 and np.count_nonzero(high <= top) >= max(
-            2 * int(below), tuning.FEWEST_ON_PLATEAU
-        ):
+        needed = max(2 * int(below), tuning.FEWEST_ON_PLATEAU)
+        if top > 0 and np.count_nonzero(high <= top) >= needed:
             return float(np.median(high))
     # Means of a changing wind crowd near their top only if the curve levels off there.
     crowded = len(high) >= max(tuning.CROWD_SHARE * len(power), tuning.FEWEST_IN_CROWD)
@@ -204,14 +184,12 @@ def check_rated_power(record: Record, rated_power: float) -> None:
     """Warn of a rated power in another unit, which would size bins and assumed rates wrongly."""
     lowest, highest, _ = record.bounds("power")
     if max(-lowest, highest) < tuning.LEAST_LOAD * rated_power:
-        warn(
-            DataWarning(
-                f"Power reaches only {max(-lowest, highest):g}, under "
-                f"{100 * tuning.LEAST_LOAD:g} % of the rated power of {rated_power:g}.",
-                "Give <parameter> in the unit of the power.",
-                parameter="rated_power",
-            )
+        cause = (
+            f"Power reaches only {max(-lowest, highest):g}, under {100 * tuning.LEAST_LOAD:g} % of "
+            f"the rated power of {rated_power:g}."
         )
+        remedy = "Give <parameter> in the unit of the power."
+        warn(DataWarning(cause, remedy, parameter="rated_power"))
 
 
 def check_no_spikes(record: Record, rated_power: float) -> None:

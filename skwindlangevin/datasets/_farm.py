@@ -15,11 +15,11 @@ from scipy.special import ndtr
 
 from .._core.arrays import Floats
 from .._core.circular import circular_mean
+from .._core.docstrings import citing_paper
 from .._core.layout import check_layout, grid_layout
 from .._core.noise import Noise, RandomState, Stream, draw_seed
-from .._core.parameters import check_choice, check_count, check_positive
+from .._core.parameters import check_choice, check_count, check_positive, must_be
 from .._kernels import farm
-from ..exceptions import ParameterError
 from . import _tuning as tuning
 from ._tuning import DAY, MINUTE
 
@@ -52,6 +52,7 @@ class Weather(NamedTuple):
     intensity: Floats
 
 
+@citing_paper("Section II, whose farm this one resembles.")
 def make_wind_farm(
     days: float = 14,
     *,
@@ -98,10 +99,6 @@ def make_wind_farm(
         (always ``"normal"``), and ``aggregate_farm`` of that table gives the farm's signals.
         A mast has ``wind_speed``, ``wind_speed_std`` and ``wind_direction``.
 
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section II, whose farm this one resembles.
-
     Examples
     --------
     >>> from skwindlangevin.datasets import make_wind_farm
@@ -115,19 +112,12 @@ def make_wind_farm(
     for name, flag in (("wakes", wakes), ("per_turbine", per_turbine), ("mast", mast)):
         check_choice(name, flag, (True, False))
     if mast and per_turbine:
-        raise ParameterError(
-            "A mast's record has no turbines.",
-            "Ask for <parameter> in a second call with the same seed.",
-            parameter="per_turbine",
-        )
+        remedy = "Ask for the turbines in a second call with the same seed."
+        raise must_be("per_turbine", "False for a mast's record", per_turbine, remedy)
     positions = _positions(n_turbines, layout)
-    n_seconds = round(float(days) * 86400)
-    if n_seconds < 1:
-        raise ParameterError(
-            f"<parameter>={days!r} is less than a second.",
-            "Ask for a longer record.",
-            parameter="days",
-        )
+    n_seconds = round(float(days) * DAY)
+    if n_seconds < (600 if mast else 1):
+        raise must_be("days", "a second or more, and for a mast ten minutes", days)
     seed = draw_seed(random_state)
     time = pd.date_range(_START, periods=n_seconds, freq="s", name="time")
     if mast:
@@ -182,10 +172,6 @@ def _farm_table(chunks: Iterator[tuple[slice, Floats]], time: pd.DatetimeIndex) 
 def _mast_table(signals: pd.DataFrame) -> pd.DataFrame:
     """What a logger keeps of each whole ten minutes."""
     n_periods = len(signals) // 600
-    if not n_periods:
-        raise ParameterError(
-            "A mast's record needs at least ten minutes.", "Raise <parameter>.", parameter="days"
-        )
     speed, direction = signals[_SIGNALS[:2]].to_numpy()[: n_periods * 600].T.reshape(2, -1, 600)
     columns = {
         "wind_speed": speed.mean(axis=1),

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Floats, Integers
+from .._core.docstrings import citing_paper
 from .._core.errors import warn
 from .._core.noise import RandomState, draw_seed
-from .._core.parameters import as_seconds, check_choice, check_count
+from .._core.parameters import as_seconds, check_choice, check_count, must_be
 from .._core.record import as_floats, as_table, time_stamps
 from .._core.time_axis import stamped_axis
 from ..exceptions import DataError, DataWarning, ParameterError
@@ -47,6 +48,7 @@ class _Stops(NamedTuple):
         return np.maximum(since - self.ramp, 0.0) + ramping**2 / (2 * self.ramp or 1.0)
 
 
+@citing_paper("Section IV and its table of scenarios.")
 def add_outage(
     table: Any,
     scenario: str | None = None,
@@ -96,10 +98,6 @@ def add_outage(
         Other rows keep their status, as text, which is missing if the table had none. Combine it
         with ``aggregate_farm(..., drop_abnormal=False)``, or the outage becomes a gap.
 
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section IV and its table of scenarios.
-
     Examples
     --------
     >>> from skwindlangevin.datasets import add_outage, make_wind_farm
@@ -117,11 +115,8 @@ def add_outage(
         )
     )
     if duration is None:
-        raise ParameterError(
-            "The outage has no length.",
-            "Give a scenario ('a' to 'd') or a <parameter>, such as '12h'.",
-            parameter="duration",
-        )
+        remedy = "Give a scenario ('a' to 'd') or a <parameter>, such as '12h'."
+        raise ParameterError("The outage has no length.", remedy, parameter="duration")
     frame, time, names = _checked(table)
     generator = np.random.default_rng(draw_seed(random_state))
     chosen = _choose(names, frame["power"], turbines, generator)
@@ -145,19 +140,13 @@ def add_outage(
 def _checked(table: Any) -> tuple[pd.DataFrame, pd.DatetimeIndex, pd.Index]:
     """The table, and each row's time and turbine."""
     frame = as_table(table)
-    if frame is None or "power" not in frame or "turbine" not in [*frame, *frame.index.names]:
+    time = time_stamps(frame)
+    has_power = frame is not None and "power" in frame and "turbine" in [*frame, *frame.index.names]
+    if frame is None or not has_power or frame.empty or time is None or time.hasnans:
         raise DataError(
-            "add_outage needs a table with the columns 'turbine' and 'power', as from "
+            "add_outage needs a table of rows with a time stamp, 'turbine' and 'power', as from "
             "read_scada or make_wind_farm(per_turbine=True).",
             "Add outages before aggregate_farm.",
-        )
-    if frame.empty:
-        raise DataError("The table has no rows.", "Check the period that was selected.")
-    time = time_stamps(frame)
-    if time is None or time.hasnans:
-        raise DataError(
-            "Every row needs a time stamp, in a DatetimeIndex or a column 'time'.",
-            "Read the file with read_scada, or drop the rows without one.",
         )
     names = frame["turbine"] if "turbine" in frame else frame.index.get_level_values("turbine")
     return frame, time, pd.Index(names)
@@ -168,58 +157,36 @@ def _choose(
 ) -> list[Any]:
     known = sorted(names[power.notna().to_numpy()].unique().dropna(), key=str)
     if not known:
-        raise DataError(
-            "No turbine has any power in the table, so there is nothing to stop.",
-            "Check the column and the period.",
-        )
+        raise DataError("No turbine has power, so there is nothing to stop.", "Check the column.")
     if isinstance(turbines, Integral) or not isinstance(turbines, Iterable):
         check_count("turbines", turbines, most=len(known))
         return [known[i] for i in generator.permutation(len(known))[: int(turbines)]]
     wanted = [turbines] if isinstance(turbines, str) else [str(name) for name in turbines]
     if not wanted or not set(wanted) <= set(map(str, known)):
-        raise ParameterError(
-            "<parameter> must name some of the turbines with power "
-            f"({', '.join(map(str, known))}), not {turbines!r}.",
-            parameter="turbines",
-        )
+        what = f"some of the turbines with power ({', '.join(map(str, known))})"
+        raise must_be("turbines", what, turbines)
     return [name for name in known if str(name) in wanted]
 
 
 def _period(start: Any, end: Any, origin: pd.Timestamp, span: float) -> tuple[float, float]:
     """Seconds from ``origin`` between which stops may fall."""
-    bounds = []
-    for name, value, default in (("start", start, 0.0), ("end", end, span)):
-        seconds = default if value is None else (_stamp(name, value, origin) - origin) / _SECOND
-        if not 0 <= seconds <= span:
-            raise ParameterError(
-                f"{name}={value!r} is outside the record.",
-                f"Choose a time from {origin} to {origin + span * _SECOND}.",
-                parameter=name,
-            )
-        bounds.append(seconds)
-    if bounds[0] >= bounds[1]:
-        raise ParameterError(
-            f"<parameter> must come before end, but start={start!r} and end={end!r}.",
-            parameter="start",
-        )
-    return bounds[0], bounds[1]
+    first = 0.0 if start is None else _seconds_into("start", start, origin, span)
+    last = span if end is None else _seconds_into("end", end, origin, span)
+    if first >= last:
+        raise must_be("start", f"before end ({end!r})", start)
+    return first, last
 
 
-def _stamp(name: str, value: Any, origin: pd.Timestamp) -> pd.Timestamp:
-    """A time stamp; one without a zone is read in the table's."""
-    stamp = pd.NaT
-    if not isinstance(value, Real):
-        with contextlib.suppress(TypeError, ValueError):
-            stamp = pd.Timestamp(value)
-    if stamp is pd.NaT:
-        raise ParameterError(
-            f"{name} must be a time stamp such as '{origin}', not {value!r}.", parameter=name
-        )
-    if stamp.tz is not None and origin.tz is None:
-        raise ParameterError(
-            f"{name} has a time zone but the table has none.", "Leave the zone out.", parameter=name
-        )
-    return stamp.tz_localize(origin.tz) if stamp.tz is None else stamp
+def _seconds_into(name: str, value: Any, origin: pd.Timestamp, span: float) -> float:
+    """A time stamp's place in the record; one without a zone is read in the table's."""
+    with contextlib.suppress(TypeError, ValueError):
+        stamp = pd.Timestamp(value)
+        stamp = stamp.tz_localize(origin.tz) if stamp.tz is None else stamp
+        seconds = (stamp - origin) / _SECOND
+        if 0 <= seconds <= span and not isinstance(value, Real):
+            return seconds
+    remedy = "It may have a time zone only if the table has one."
+    raise must_be(name, f"a time stamp from {origin} to {origin + span * _SECOND}", value, remedy)
 
 
 def _schedule(
@@ -235,15 +202,9 @@ def _schedule(
     length = total if stop_length is None else as_seconds("stop_length", stop_length)
     count = round(total / length)
     if not np.isclose(count * length, total, rtol=1e-9, atol=0):
-        raise ParameterError(
-            f"<parameter> ({total:g} s) must be a whole multiple of stop_length ({length:g} s).",
-            parameter="duration",
-        )
+        raise must_be("duration", f"a whole multiple of stop_length ({length:g} s)", duration)
     if ramp > length:
-        raise ParameterError(
-            f"<parameter> ({ramp:g} s) must not be longer than a stop ({length:g} s).",
-            parameter="ramp",
-        )
+        raise must_be("ramp", f"no longer than a stop ({length:g} s)", ramp)
     # Stops begin on a grid and leave a cell free between them, so that each stays one stop.
     cell = min(step, length)
     spacing = np.ceil((length + ramp) / cell - 1e-9) * cell + cell
@@ -265,11 +226,8 @@ def _schedule(
 def _check_coverage(lost: float, stops: _Stops) -> None:
     covered = lost / (len(stops.starts) * stops.length)
     if covered == 0:
-        raise DataError(
-            "The outage falls wholly in a gap of the record.",
-            "Choose another <parameter>.",
-            parameter="start",
-        )
+        cause = "The outage falls wholly in a gap of the record."
+        raise DataError(cause, "Choose another <parameter>.", parameter="start")
     if covered < _tuning.LEAST_COVERED:
         cause = f"{1 - covered:.0%} of the outage falls in gaps of the record."
         warn(DataWarning(cause, "Expect less to be lost than its duration suggests."))

@@ -1,18 +1,16 @@
 """A measured turbine, downloaded from its publishers."""
 
 import hashlib
-import math
 import os
 from http.client import HTTPException
 from importlib import resources
-from numbers import Integral, Real
 from pathlib import Path
-from urllib.error import URLError
 
 import pandas as pd
 from sklearn.datasets import fetch_file, get_data_home
 
-from ..exceptions import FileError, ParameterError
+from .._core.parameters import check_count, check_not_negative
+from ..exceptions import FileError
 
 _REPOSITORY = "aabduvakhobov/ModelarDB-Analyzer"
 _COMMIT = "ec58486173ab868d6acaf8269143416c569c4ce8"
@@ -89,25 +87,14 @@ def fetch_turbine(
     >>> turbine = fetch_turbine()  # doctest: +SKIP
     >>> week = turbine.loc["2019-04-14":"2019-04-20"]  # doctest: +SKIP
     """
-    if isinstance(n_retries, bool) or not isinstance(n_retries, Integral) or n_retries < 0:
-        raise ParameterError(
-            f"<parameter> must be a whole number of at least 0, not {n_retries!r}.",
-            parameter="n_retries",
-        )
-    if not isinstance(delay, Real) or not 0 <= delay < math.inf:
-        raise ParameterError(
-            f"<parameter> must be a number of seconds of at least 0, not {delay!r}.",
-            parameter="delay",
-        )
+    check_count("n_retries", n_retries, least=0)
+    check_not_negative("delay", delay)
     try:
         folder = Path(get_data_home(data_home)) / "skwindlangevin"
         folder.mkdir(exist_ok=True)
     except OSError as error:
-        raise _FetchError(
-            f"The folder for downloads cannot be made ({error}).",
-            "Pass a writable <parameter>.",
-            parameter="data_home",
-        ) from error
+        cause = f"The folder for downloads cannot be made ({error})."
+        raise _FetchError(cause, "Pass a writable <parameter>.", parameter="data_home") from error
     columns = {}
     for column, (name, checksum) in _FILES.items():
         if not _is_intact(folder / name, checksum):
@@ -147,20 +134,8 @@ def _download(name: str, checksum: str, folder: Path, n_retries: int, delay: flo
     url = f"{_URL}/{name}"
     try:
         fetch_file(url, folder, name, sha256=checksum, n_retries=n_retries, delay=delay)
-    except (URLError, HTTPException, ConnectionError, TimeoutError) as error:
+    except (OSError, HTTPException) as error:
         raise _FetchError(
             f"{url} could not be downloaded ({error}).",
-            f"Check the connection, or get the file another way and save it in {folder}.",
-        ) from error
-    except OSError as error:
-        # scikit-learn reports a wrong checksum as a plain OSError; the system's have a number.
-        if error.errno is not None:
-            raise _FetchError(
-                f"{name} cannot be stored in {folder} ({error}).",
-                "Pass a writable <parameter>.",
-                parameter="data_home",
-            ) from error
-        raise _FetchError(
-            f"{url} did not deliver the expected file, so it was discarded. {error}",
-            "Try again; a proxy or a login page may have answered instead.",
+            f"Check the connection and that {folder} is writable, or save the file there yourself.",
         ) from error

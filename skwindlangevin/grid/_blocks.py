@@ -12,7 +12,7 @@ import numpy as np
 from .._core import words
 from .._core.arrays import Floats, Integers, read_only
 from .._core.errors import warn
-from .._core.parameters import as_seconds, is_number
+from .._core.parameters import as_seconds, is_number, must_be
 from .._core.paths import Block, PathBlocks, read_blocks
 from .._core.record import is_in_seconds
 from .._core.time_axis import COARSE_STEP, STEP_TOLERANCE
@@ -177,14 +177,12 @@ class Limit:
         odd = _tuning.ODD_SMALL_LIMIT if is_small else _tuning.ODD_LIMIT
         if least <= 100 and least < odd * peak * min(self.window / 60, 1):
             share = least if least <= 1 else least / 100
-            warn(
-                DataWarning(
-                    f"<parameter> is {least:g}, which looks like a share, but it is in the units "
-                    f"of the power, which reaches {words.number(peak)}.",
-                    f"For {100 * share:g} % of that, give {share * peak:.4g}.",
-                    parameter="ramp_limit",
-                )
+            cause = (
+                f"<parameter> is {least:g}, which looks like a share, but it is in the units of "
+                f"the power, which reaches {words.number(peak)}."
             )
+            remedy = f"For {100 * share:g} % of that, give {share * peak:.4g}."
+            warn(DataWarning(cause, remedy, parameter="ramp_limit"))
 
     def warn_of_gaps(self, n_windows: int, n_known: Integers) -> None:
         """Each missing row costs a whole window, so a few scattered ones cost most of a record."""
@@ -210,13 +208,8 @@ def limit_pair(ramp_limit: Any) -> tuple[float, float]:
     pair = [math.inf if side is None else side for side in pair]
     are_numbers = all(map(is_number, pair))
     if len(pair) != 2 or not are_numbers or not all(s > 0 for s in pair) or min(pair) == math.inf:
-        raise ParameterError(
-            f"<parameter> must be a number above zero, in power units per window, not "
-            f"{ramp_limit!r}.",
-            "A limit on falls is positive too.",
-            in_python="For rises and falls apart, give (up, down): both positive, or one None.",
-            parameter="ramp_limit",
-        )
+        what = "a number above zero, in power units per window, or a pair (up, down) of them"
+        raise must_be("ramp_limit", what, ramp_limit, "A limit on falls is positive too.")
     return float(pair[0]), float(pair[1])
 
 
@@ -240,11 +233,9 @@ def rows_in(name: str, seconds: float, step: float, *, fewest: int = 1) -> int:
             parameter=name,
         )
     if step >= COARSE_STEP:
-        warn(
-            AssumptionWarning(
-                f"The power has a step of {words.duration(step)}. What it does between the rows is "
-                "not seen, so ramps, storage and reserve come out too small.",
-                "PowerDownscaler makes 1 Hz paths from it.",
-            )
+        cause = (
+            f"The power has a step of {words.duration(step)}. What it does between the rows is "
+            "not seen, so ramps, storage and reserve come out too small."
         )
+        warn(AssumptionWarning(cause, "PowerDownscaler makes 1 Hz paths from it."))
     return rows

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Floats
-from .._core.parameters import check_choice, check_share, is_number
+from .._core.parameters import check_choice, check_not_negative, check_share
 from .._core.paths import NO_TICK
 from .._kernels.ramp_control import CLOCK_END, Rule, run_storage
-from ..exceptions import ParameterError
 from . import _tuning
 from ._blocks import Limit, read_limit, read_power
 from ._compliance import Ramps
@@ -113,12 +112,8 @@ def dispatch(
     >>> table["delivered"].iloc[::60].round().tolist()
     [3000.0, 3000.0, 2000.0, 1000.0, 0.0, 0.0]
     """
-    for name, value in (("storage_power", storage_power), ("storage_energy", storage_energy)):
-        if not (is_number(value) and 0 <= value < math.inf):
-            raise ParameterError(
-                f"<parameter> must be a finite number of zero or more, not {value!r}.",
-                parameter=name,
-            )
+    check_not_negative("storage_power", storage_power)
+    check_not_negative("storage_energy", storage_energy)
     source = read_power(power, dt)
     limit = read_limit(ramp_limit, window, source.step)
     controller = Controller.of(limit, source.step, efficiency, curtail)

@@ -104,34 +104,25 @@ def reserve(
         counts += histogram_of(shortfall.ravel())
         extremes.append(np.array([shortfall.max(axis=1), -shortfall.min(axis=1)]))
     n_values, n_known = int(counts.sum()), source.totals.n_known.sum()
+    remedy = "Use a longer record, fill short gaps, or give a shorter <parameter>."
     if n_values == 0:
-        raise DataError(
-            f"The power holds no complete period of {words.duration(seconds)} on the clock.",
-            "Use a longer record, fill short gaps, or give a shorter <parameter>.",
-            parameter="period",
-        )
+        cause = f"The power holds no complete period of {words.duration(seconds)} on the clock."
+        raise DataError(cause, remedy, parameter="period")
     if n_values < _tuning.LEAST_IN_PERIODS * n_known:
-        warn(
-            DataWarning(
-                f"Only {words.percent(n_values / n_known, 0)} of the power lies in complete "
-                f"periods of {words.duration(seconds)}; the reserve rests on those.",
-                "Fill short gaps, or give a shorter <parameter>.",
-                parameter="period",
-            )
+        cause = (
+            f"Only {words.percent(n_values / n_known, 0)} of the power lies in complete periods "
+            f"of {words.duration(seconds)}; the reserve rests on those."
         )
+        warn(DataWarning(cause, remedy, parameter="period"))
     up, down = exceedance_table(counts, n_values, [probability]).iloc[0]
     # A period that holds the quantile itself counts, whichever way its bin was rounded.
     beyond = np.concatenate(extremes, axis=1) >= 0.99 * np.array([[up], [down]])
     n_periods_over = int(beyond.sum(axis=1).min())
     if n_periods_over < _tuning.FEWEST_PERIODS and max(up, down) > 0:
-        warn(
-            DataWarning(
-                f"The reserve for a probability of {probability:g} rests on "
-                f"{words.count(n_periods_over, 'period')}.",
-                "Use a longer record, more paths or a larger <parameter>.",
-                parameter="probability",
-            )
-        )
+        periods = words.count(n_periods_over, "period")
+        cause = f"The reserve for a probability of {probability:g} rests on {periods}."
+        remedy = "Use a longer record, more paths or a larger <parameter>."
+        warn(DataWarning(cause, remedy, parameter="probability"))
     hours = n_values * source.step / 3600
     table = exceedance_table(counts, n_values)
     return Reserve(float(up), float(down), probability, seconds, hours, n_periods_over, table)

@@ -408,7 +408,7 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
     def _read_ordered_wind(self, X: Any) -> Record:
         record = self._read_wind(X)
         if self._has_inertia and not record.axis.is_coarse:
-            warn_if_shuffled(X, record)
+            warn_if_shuffled(record)
         return record
 
     def _checked_wind_input(self, record: Record) -> WindInput:

@@ -10,14 +10,14 @@ from sklearn.pipeline import make_pipeline
 
 from .._core.arrays import Floats
 from .._core.noise import RandomState
-from .._core.parameters import check_count
+from .._core.parameters import check_count, must_be
 from .._core.paths import Signal, read_signal
 from .._core.periods import period_means
 from .._core.pipelines import is_generator, transform_through
 from .._core.quantities import TURBULENCE_COLUMNS
 from .._core.record import read_record, time_stamps
 from .._core.time_axis import NANOSECONDS, STEP_TOLERANCE, same_step, ticks_of
-from ..exceptions import DataError, ParameterError
+from ..exceptions import DataError
 from ..power._base import PowerModel
 from ..synthesis import sample
 from ..synthesis._other_models import is_model, model_steps
@@ -66,11 +66,7 @@ def _name_models(models: Any) -> dict[str, Any]:
                 name = f"{stem} {number}"
             named[name] = model
     if not named or MEASURED in named:
-        raise ParameterError(
-            f"<parameter> is empty, or uses the name {MEASURED!r}.",
-            f"Give at least one model, and name none of them {MEASURED!r}.",
-            parameter="models",
-        )
+        raise must_be("models", f"one or more, none of them named {MEASURED!r}", list(named))
     return named
 
 

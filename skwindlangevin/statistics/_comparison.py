@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.docstrings import citing_paper
 from .._core.noise import RandomState
+from .._core.parameters import check_count
 from .._core.paths import Signal
 from .._core.pipelines import transform_through
 from .._core.storage import stored_by_subpackage
@@ -26,6 +28,7 @@ _BLOCK = 1 << 14
 
 
 @with_shared_parameters
+@citing_paper("Section III D.")
 def compare_models(
     models: Any,
     X: Any,
@@ -79,10 +82,6 @@ def compare_models(
             ζ₆ over the default lags of :func:`scaling_exponents`.
 
         A value is NaN where the record is too short for it.
-
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D.
 
     Examples
     --------
@@ -164,18 +163,14 @@ def crps_scorer(
     >>> sw.statistics.crps_scorer(model, farm, farm["power"]) < 0
     True
     """
-    if n_samples == 1:
-        raise ParameterError(
-            "<parameter> must be at least 2, for one path shows no spread.",
-            "Draw more paths.",
-            parameter="n_samples",
-        )
+    check_count("n_samples", n_samples, least=2)
     signals = aligned_samples({"model": estimator}, X, y, n_samples, random_state)
     return -crps(signals["model"], signals[MEASURED])
 
 
 @stored_by_subpackage
 @with_shared_parameters
+@citing_paper("Section III D, which compares the densities of increments by eye.")
 def increment_scorer(
     estimator: Any,
     X: Any,
@@ -199,11 +194,6 @@ def increment_scorer(
     -------
     float
         Without unit; greater is better, and zero is perfect.
-
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D, which compares the densities
-    of increments by eye.
 
     Examples
     --------
@@ -266,18 +256,12 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
     record = model._read_wind(wind)
     power, span = align_power(wind, y, record)
     if span > 1:
-        raise DataError(
-            "The one-step log-likelihood needs fast wind and fast power, but these rows are"
-            " averages.",
-            "Use crps_scorer.",
-        )
+        cause = "The one-step log-likelihood needs fast wind and fast power, and not averages."
+        raise DataError(cause, "Use crps_scorer.")
     densities = model.log_density(model._checked_wind_input(record), power)
     if np.isnan(densities).all():
-        raise DataError(
-            "The record holds nothing but gaps: no consecutive rows have both wind speed "
-            "and power.",
-            "Score on another period.",
-        )
+        cause = "The record holds nothing but gaps: no consecutive rows have both wind and power."
+        raise DataError(cause, "Score on another period.")
     return float(np.nanmean(densities))
 
 

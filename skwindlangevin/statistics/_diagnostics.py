@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 from .._core.arrays import Floats, Integers
+from .._core.docstrings import citing_paper
 from .._core.parameters import check_positive
 from .._core.periods import rows_into_run
 from .._core.record import read_record
@@ -63,6 +64,7 @@ class _LocalFit:
 
 
 @with_shared_parameters
+@citing_paper("Section III A, for the coefficients.")
 def diagnose(X: Any, y: Any, *, dt: float | None = None) -> pd.DataFrame:
     """Check the assumptions of a Langevin model on a record, each with a plain verdict.
 
@@ -93,8 +95,6 @@ def diagnose(X: Any, y: Any, *, dt: float | None = None) -> pd.DataFrame:
 
     References
     ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III A, for the coefficients.
-
     Risken, H. (1996). The Fokker-Planck Equation. Springer. Pawula's theorem.
 
     Böttcher, F. et al. (2006). Reconstruction of complex dynamical systems affected by strong

@@ -9,17 +9,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Floats, read_only
+from .._core.docstrings import citing_paper
 from .._core.histograms import count_of, quantiles_of
-from .._core.parameters import check_count
+from .._core.parameters import check_count, must_be
 from .._core.paths import NO_TICK, as_pandas, path_columns, read_blocks, read_signal
 from .._core.storage import stored_by_subpackage
 from .._kernels.increments import N_BINS, count_increments
-from ..exceptions import DataError, ParameterError
+from ..exceptions import DataError
 from . import _tuning
 from ._alignment import on_rows_of, read_measured
 from ._parameters import Lags, given_lags, held_lags, paper_rows, ramp_lags, with_shared_parameters
 
 
+@citing_paper("Section III D.")
 def power_distribution(power: Any, *, bins: int | ArrayLike = 50) -> pd.Series:
     """Probability density of power.
 
@@ -36,10 +38,6 @@ def power_distribution(power: Any, *, bins: int | ArrayLike = 50) -> pd.Series:
     Series
         Density per power unit, indexed by the bins' centres.
 
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D.
-
     Examples
     --------
     >>> from skwindlangevin.statistics import power_distribution
@@ -49,6 +47,7 @@ def power_distribution(power: Any, *, bins: int | ArrayLike = 50) -> pd.Series:
     return density_of(read_signal(power).values(), bins, "power")
 
 
+@citing_paper("Section III D.")
 def energy_deviation(power: Any, measured: Any) -> pd.Series | pd.DataFrame:
     """Relative deviation of the cumulative energy from the measured one, (Eᵢ − E) / E.
 
@@ -66,10 +65,6 @@ def energy_deviation(power: Any, measured: Any) -> pd.Series | pd.DataFrame:
     Series, or a DataFrame if there are several paths
         The deviation (0.01 is 1 % too much) up to each measured row. NaN in gaps, and for as long
         as the measured energy is zero.
-
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D.
 
     Examples
     --------
@@ -99,15 +94,14 @@ def density_of(
     if np.ndim(bins) == 0:
         check_count("bins", bins)
     elif np.ndim(bins) > 1 or len(bins) < 2 or not np.all(np.diff(bins) > 0):
-        raise ParameterError(
-            "<parameter> must be a number of bins, or two or more rising edges.", parameter="bins"
-        )
+        raise must_be("bins", "a number of bins, or two or more rising edges", bins)
     counts, edges = np.histogram(values, bins, range=span)
     centres = pd.Index((edges[1:] + edges[:-1]) / 2, name=name)
     return pd.Series(counts / np.diff(edges) / len(values), index=centres, name="density")
 
 
 @with_shared_parameters
+@citing_paper("Section III D.")
 def increment_density(
     power: Any, lags: Any = None, *, bins: int | ArrayLike = 101, dt: float | None = None
 ) -> pd.Series:
@@ -123,10 +117,6 @@ def increment_density(
     -------
     Series
         Density per power unit, indexed by lag in seconds and by the bins' centres.
-
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D.
 
     Examples
     --------
@@ -145,6 +135,7 @@ def increment_density(
 
 
 @with_shared_parameters
+@citing_paper("Section III D. Ramps are the quantiles of its increments.")
 def ramp_table(
     power: Any,
     lags: Any = None,
@@ -164,11 +155,6 @@ def ramp_table(
     See Also
     --------
     summarize_ensemble : The same table for paths that do not fit into memory.
-
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D. Ramps are the quantiles of
-    its increments.
 
     Examples
     --------
@@ -192,12 +178,8 @@ def _check_probabilities(probabilities: Any) -> Floats:
     """Refuse what cannot be the probability of a tail."""
     shares = np.atleast_1d(np.array(probabilities, dtype=float))
     if shares.ndim != 1 or shares.size == 0 or not np.all((shares > 0) & (shares <= 0.5)):
-        raise ParameterError(
-            "<parameter> are those of exceeding a ramp, above 0 and up to 0.5, not "
-            f"{probabilities!r}.",
-            "Give values such as 0.01 or 0.001.",
-            parameter="probabilities",
-        )
+        what = "those of exceeding a ramp, above 0 and up to 0.5"
+        raise must_be("probabilities", what, probabilities, "Give values such as 0.01 or 0.001.")
     return shares
 
 
@@ -213,6 +195,7 @@ def _label_ramps(
 
 
 @with_shared_parameters
+@citing_paper("Section III D, increments and energy.")
 def summarize_ensemble(
     chunks: Iterable[Any],
     lags: Any = None,
@@ -235,10 +218,6 @@ def summarize_ensemble(
     -------
     EnsembleSummary
         With the attributes ``ramps``, ``energy`` and ``hours``.
-
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D, increments and energy.
 
     Examples
     --------

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.docstrings import with_parameters
-from .._core.parameters import as_seconds
+from .._core.parameters import as_seconds, must_be
 from .._core.paths import Signal
 from .._core.time_axis import COARSE_STEP, STEP_TOLERANCE
 from ..exceptions import DataError, ParameterError
@@ -60,9 +60,7 @@ def given_lags(lags: Any, step: float, *, shortest: int = 1) -> Lags:
     listed = list(lags) if np.iterable(lags) and not isinstance(lags, str) else [lags]
     seconds = list(dict.fromkeys(as_seconds("lags", lag, least=0) for lag in listed))
     if not seconds:
-        raise ParameterError(
-            "<parameter> is empty.", "Give at least one, or None for the default.", parameter="lags"
-        )
+        raise must_be("lags", "one or more, or None for the default", listed)
     rows = [round(lag / step) for lag in seconds]
     for lag, count in zip(seconds, rows, strict=True):
         if abs(lag / step - count) > STEP_TOLERANCE or count < shortest:
@@ -101,12 +99,8 @@ def window_rows(signal: Signal, window: Any) -> int:
     seconds = as_seconds("window", window, least=0)
     rows = round(seconds / signal.step)
     if rows < _tuning.SHORTEST_WINDOW:
-        raise ParameterError(
-            f"The window of {seconds:g} s holds fewer than {_tuning.SHORTEST_WINDOW} rows of "
-            f"{signal.step:g} s.",
-            "Use a longer <parameter>.",
-            parameter="window",
-        )
+        shortest = _tuning.SHORTEST_WINDOW
+        raise must_be("window", f"no fewer than {shortest} rows of {signal.step:g} s", window)
     if rows > signal.longest_run:
         raise DataError(
             f"The record is shorter than the window of {seconds:g} s: its longest gap-free "
@@ -121,17 +115,11 @@ def held_lags(given: Any, step: float, longest_run: int, defaults: list[int]) ->
     """The given lags, of which each must have an increment, or the default rows that have one."""
     held = [rows for rows in defaults if rows < longest_run]
     lags = Lags.from_rows(held, step) if given is None else given_lags(given, step)
-    if longest_run < 2:
+    if max(lags.rows, default=1) >= longest_run:
         raise DataError(
-            "The record holds nothing but gaps between its values: no two consecutive rows "
-            "are known, so there is no increment.",
-            "Use a longer record, or resample it to a longer step.",
-        )
-    if max(lags.rows) >= longest_run:
-        raise DataError(
-            f"The record is shorter than the lag of {lags.index.max():g} s: its longest "
-            f"gap-free run spans {(longest_run - 1) * step:g} s.",
-            "Pass shorter <parameter>.",
+            f"The record is shorter than the lag of {max(lags.index, default=step):g} s: its "
+            f"longest gap-free run spans {max(longest_run - 1, 0) * step:g} s.",
+            "Pass shorter <parameter>, use a longer record, or resample it to a longer step.",
             parameter="lags",
         )
     return lags

@@ -9,9 +9,10 @@ from scipy import fft
 from scipy.signal import get_window
 
 from .._core.arrays import Floats
-from .._core.parameters import check_choice, check_within
+from .._core.docstrings import citing_paper
+from .._core.parameters import check_choice, check_within, must_be
 from .._core.paths import Signal, read_signal
-from ..exceptions import DataError, ParameterError
+from ..exceptions import DataError
 from . import _tuning
 from ._parameters import Lags, given_lags, octave_lags, window_rows, with_shared_parameters
 
@@ -19,6 +20,7 @@ _BLOCK = 1 << 15
 
 
 @with_shared_parameters
+@citing_paper("Section III D.")
 def spectrum(
     power: Any,
     *,
@@ -42,10 +44,6 @@ def spectrum(
     Series
         Density in power unit² / Hz, indexed by frequency in Hz from 1 / window upwards.
 
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D.
-
     Examples
     --------
     >>> import numpy as np
@@ -59,10 +57,7 @@ def spectrum(
     try:
         weights = get_window(taper, rows)
     except ValueError:
-        raise ParameterError(
-            f"<parameter> must be a window function such as 'boxcar' or 'hann', not {taper!r}.",
-            parameter="taper",
-        ) from None
+        raise must_be("taper", "a window function such as 'boxcar' or 'hann'", taper) from None
     # scipy's welch knows no gaps, and its periodogram takes half as long again.
     total, count = np.zeros(rows // 2 + 1), 0
     for batch in signal.windows(rows):
@@ -77,6 +72,7 @@ def spectrum(
 
 
 @with_shared_parameters
+@citing_paper("Section III D.")
 def autocorrelation(
     power: Any,
     lags: Any = None,
@@ -100,10 +96,6 @@ def autocorrelation(
     Series
         Correlation between −1 and 1, indexed by lag in seconds; NaN for constant power.
 
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D.
-
     Examples
     --------
     >>> from skwindlangevin.statistics import autocorrelation
@@ -118,12 +110,7 @@ def autocorrelation(
     else:
         chosen = given_lags(lags, signal.step, shortest=0)
     if max(chosen.rows) >= rows:
-        raise ParameterError(
-            f"The lag of {chosen.index.max():g} s does not fit into the window of "
-            f"{rows * signal.step:g} s.",
-            "Pass a longer <parameter>.",
-            parameter="window",
-        )
+        raise must_be("window", f"longer than the lag of {chosen.index.max():g} s", window)
     mean = signal.values().mean() if center == "record" else None
     size = fft.next_fast_len(2 * rows, real=True)
     energy, squares, varies = np.zeros(size // 2 + 1), np.zeros(rows), False
@@ -141,6 +128,7 @@ def autocorrelation(
 
 
 @with_shared_parameters
+@citing_paper("Equation (27).")
 def structure_functions(
     power: Any, lags: Any = None, *, orders: ArrayLike = _tuning.ORDERS, dt: float | None = None
 ) -> pd.DataFrame:
@@ -157,10 +145,6 @@ def structure_functions(
     DataFrame
         A row per lag in seconds and a column per order.
 
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, equation (27).
-
     Examples
     --------
     >>> from skwindlangevin.statistics import structure_functions
@@ -174,6 +158,7 @@ def structure_functions(
 
 
 @with_shared_parameters
+@citing_paper("Section III D, with S_q from equation (27).")
 def flatness(power: Any, lags: Any = None, *, dt: float | None = None) -> pd.Series:
     """Flatness S₄ / S₂² of the increments: 3 if they are Gaussian, more if intermittent.
 
@@ -186,10 +171,6 @@ def flatness(power: Any, lags: Any = None, *, dt: float | None = None) -> pd.Ser
     -------
     Series
         Indexed by lag in seconds; NaN where power never changes.
-
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D, with S_q from equation (27).
 
     Examples
     --------
@@ -204,6 +185,7 @@ def flatness(power: Any, lags: Any = None, *, dt: float | None = None) -> pd.Ser
 
 
 @with_shared_parameters
+@citing_paper("Equation (27).")
 def scaling_exponents(
     power: Any, orders: ArrayLike = _tuning.ORDERS, *, lags: Any = None, dt: float | None = None
 ) -> pd.Series:
@@ -226,8 +208,6 @@ def scaling_exponents(
 
     References
     ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, equation (27).
-
     Benzi, R., Ciliberto, S., Tripiccione, R., Baudet, C., Massaioli, F. and Succi, S. (1993).
     Extended self-similarity in turbulent flows. Physical Review E 48, R29.
     doi:10.1103/PhysRevE.48.R29
@@ -243,18 +223,12 @@ def scaling_exponents(
     labels = _check_orders(orders)
     signal = read_signal(power, dt)
     chosen = scaling_lags(signal, lags)
-    if len(set(chosen.rows)) < 2:
-        raise DataError(
-            "Scaling exponents need at least two lags.",
-            "Pass more <parameter>, or use a longer record.",
-            parameter="lags",
-        )
     moments = _moments(signal, chosen, [*labels, 3])
     if not moments.all() or np.ptp(moments[:, -1]) == 0:
         raise DataError(
-            "The increments are zero or do not grow with the lag, so they have no scaling "
-            "exponents.",
-            "Use a period in which the power varies.",
+            "Scaling exponents need at least two lags, and increments that grow with the lag.",
+            "Pass more <parameter>, or use a longer record in which the power varies.",
+            parameter="lags",
         )
     # Least squares for the ζ_q of equation (27), with S₃ in place of τ.
     logs = np.log(moments) - np.log(moments).mean(axis=0)
@@ -265,6 +239,7 @@ def scaling_exponents(
 
 
 @with_shared_parameters
+@citing_paper("Section III D, which compares with both.")
 def kolmogorov_exponents(
     orders: ArrayLike = _tuning.ORDERS, *, intermittency: float = 0.25
 ) -> pd.DataFrame:
@@ -279,10 +254,6 @@ def kolmogorov_exponents(
     -------
     DataFrame
         Indexed by order: ``K41`` is q / 3, and ``K62`` is q / 3 − μ q (q − 3) / 18.
-
-    References
-    ----------
-    Milan, Wächter and Peinke (2014), arXiv:1509.03061, section III D, which compares with both.
 
     Examples
     --------
@@ -310,10 +281,7 @@ def _check_orders(orders: Any) -> pd.Index:
     values = np.atleast_1d(orders)
     numbers = values.ndim == 1 and values.size and values.dtype.kind in "iuf"
     if not numbers or not np.all((values > 0) & np.isfinite(values)):
-        raise ParameterError(
-            f"<parameter> must be numbers above zero, such as [2, 4, 6], not {orders!r}.",
-            parameter="orders",
-        )
+        raise must_be("orders", "numbers above zero, such as [2, 4, 6]", orders)
     return pd.Index(values, name="order")
 
 

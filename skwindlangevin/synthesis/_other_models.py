@@ -1,7 +1,6 @@
 """Paths from any object with ``sample`` or ``predict``, such as a scikit-learn regressor."""
 
 from collections.abc import Sequence
-from functools import partial
 from inspect import signature
 from typing import Any
 
@@ -21,9 +20,9 @@ from .._core.pipelines import (
     transform_through,
 )
 from .._core.quantities import WIND_COLUMNS
-from .._core.record import as_floats, as_table, read_axis
+from .._core.record import as_floats, as_table, read_axis, unmasked
 from ..exceptions import DataError, DataWarning, ParameterError
-from ._plans import SamplingPlan, check_size, wind_expansion
+from ._plans import SamplingPlan, check_size, plan_of_values, wind_expansion
 
 _SHORTER = "Draw fewer paths or split the record: this model's paths are always drawn whole."
 
@@ -54,17 +53,19 @@ def model_steps(model: Any) -> list[Any]:
 
 def other_model_plan(steps: Sequence[Any], X: Any, n_samples: int, seed: int) -> SamplingPlan:
     """Draw the paths whole, since the model has no way to continue them."""
-    _warn_if_fitted_on_power(steps)
+    # The power models pick the wind from a table; other regressors learn from all of it.
+    names = list(getattr(steps[0], "feature_names_in_", ()))
+    if "power" in names and getattr(steps[-1], "n_features_in_", 0) >= len(names):
+        cause = f"{type(steps[-1]).__name__} has 'power' among its inputs, so it may just copy it."
+        warn(DataWarning(cause, "Fit it on the wind columns alone."))
     while any(map(is_generator, steps[:-1])):
         step, *steps = steps
         if (wind := wind_expansion(step, X)) is not None:
-            open_paths = partial(_DrawnPaths, _draw_under_own_wind(steps, wind, n_samples, seed))
-            return SamplingPlan(open_paths, wind.labels, wind.n_rows, parallel=False)
+            return _under_own_wind(steps, wind, n_samples, seed)
         X = transform_keeping_stamps(step, X)
     table = as_table(X)
     if table is None:
-        array = np.ma.filled(X.astype(float), np.nan) if np.ma.isMaskedArray(X) else X
-        values = check_array(array, dtype=np.float64, ensure_all_finite="allow-nan", input_name="X")
+        values = check_array(unmasked(X), dtype=np.float64, ensure_all_finite="allow-nan")
         rows = pd.DataFrame(values, columns=array_names(values.shape[1]))
     else:
         rows = table
@@ -74,11 +75,7 @@ def other_model_plan(steps: Sequence[Any], X: Any, n_samples: int, seed: int) ->
     if hasattr(steps[-1], "sample"):
         check_size(len(rows), n_samples, _SHORTER)
     paths = _draw(steps, rows, n_samples, np.random.SeedSequence(seed), plain=table is None)
-    index = axis.labels()
-    open_paths = partial(_DrawnPaths, paths)
-    return SamplingPlan(
-        open_paths, lambda first, stop: index[first:stop], len(index), parallel=False
-    )
+    return plan_of_values(paths, axis.labels())
 
 
 def predict_rows(model: Any, table: pd.DataFrame) -> Floats:
@@ -90,17 +87,7 @@ def predict_rows(model: Any, table: pd.DataFrame) -> Floats:
     return power
 
 
-class _DrawnPaths:
-    """Hands out the rows of all paths, or of the one prediction that they share."""
-
-    def __init__(self, values: Floats, paths: range) -> None:
-        self._values = values
-
-    def fill(self, out: Floats) -> None:
-        out[...], self._values = self._values[: len(out)], self._values[len(out) :]
-
-
-def _draw_under_own_wind(steps: Sequence[Any], wind: Any, n_samples: int, seed: int) -> Floats:
+def _under_own_wind(steps: Sequence[Any], wind: Any, n_samples: int, seed: int) -> SamplingPlan:
     check_size(wind.n_rows, n_samples, _SHORTER)
     means = {name: wind.record[name] for name in WIND_COLUMNS if name in wind.record.columns}
     columns = {name: values.repeat(wind.rows_per_period) for name, values in means.items()}
@@ -109,7 +96,7 @@ def _draw_under_own_wind(steps: Sequence[Any], wind: Any, n_samples: int, seed: 
     for path, seeds in enumerate(np.random.SeedSequence(seed).spawn(n_samples)):
         wind.open(seed, range(path, path + 1)).fill(speed)
         paths[:, path] = _draw(steps, rows.assign(wind_speed=speed[:, 0]), 1, seeds)[:, 0]
-    return paths
+    return plan_of_values(paths, rows.index)
 
 
 def _draw(
@@ -179,11 +166,3 @@ def _inputs(steps: Sequence[Any], rows: pd.DataFrame, *, plain: bool) -> tuple[A
     if not all(isinstance(s, BaseEstimator) and get_tags(s).input_tags.allow_nan for s in steps):
         usable &= inputs.notna().all(axis=1)
     return inputs.to_numpy() if names is None else inputs, usable.to_numpy()
-
-
-def _warn_if_fitted_on_power(steps: Sequence[Any]) -> None:
-    """The power models pick the wind from a table; other regressors learn from all of it."""
-    names = list(getattr(steps[0], "feature_names_in_", ()))
-    if "power" in names and getattr(steps[-1], "n_features_in_", 0) >= len(names):
-        cause = f"{type(steps[-1]).__name__} has 'power' among its inputs, so it may just copy it."
-        warn(DataWarning(cause, "Fit it on the wind columns alone."))

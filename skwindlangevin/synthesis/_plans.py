@@ -43,6 +43,20 @@ class SamplingPlan:
     parallel: bool = True
 
 
+def plan_of_values(values: Floats, index: pd.Index) -> SamplingPlan:
+    """Paths that exist already: a column for each, or one that they share."""
+    open_paths = partial(_GivenPaths, values)
+    return SamplingPlan(open_paths, lambda a, b: index[a:b], len(index), parallel=False)
+
+
+class _GivenPaths:
+    def __init__(self, values: Floats, paths: range) -> None:
+        self._rest = values
+
+    def fill(self, out: Floats) -> None:
+        out[...], self._rest = self._rest[: len(out)], self._rest[len(out) :]
+
+
 def check_size(n_rows: int, n_samples: int, remedy: str) -> None:
     """Refuse to hold more values than a large machine has memory for."""
     if n_rows * n_samples > _MAX_VALUES:
@@ -169,39 +183,27 @@ def _for_model(wind: Expansion, generator: Any, model: Any = None) -> Expansion:
     cause = f"This wind is {ratio:.1f} times as gusty as the wind in fitting"
     if ratio > tuning.GUSTIER and (fitted_on_a_farm or generator.turbulence_["count"].any()):
         if assumed and fitted_on_a_farm and measured.sum() * record.axis.step >= tuning.CLIMATE:
-            _warn_of_scaling(cause)
+            cause += (
+                ", which was the smooth mean over a farm. It is taken for a mast's, and its "
+                "standard deviation is divided by that factor."
+            )
+            remedy = (
+                "If the farm's own mean wind is this gusty, fit on a record that is too. To size a "
+                "storage, prefer to downscale the farm's own power."
+            )
+            warn(AssumptionWarning(cause, remedy))
             columns = record.columns | {"wind_speed_std": given_std(record) / ratio}
             return generator._expand(replace(record, columns=columns), quiet=True)
-        _warn_of_larger_ramps(cause)
+        cause += ", so the ramps come out larger."
+        case = "If it is from one mast and the model is of a whole farm, whose wind is smoother,"
+        python = f"{case} drop the columns 'wind_speed_std' and 'turbulence_intensity'."
+        remedy = f"{case} give <parameter>."
+        warn(AssumptionWarning(cause, remedy, parameter="learned_turbulence", in_python=python))
     elif assumed and np.median(periods.std[windy] / site) >= tuning.ONE_ANEMOMETER:
         smallest, largest = tuning.ONE_TURBINE
         if not smallest <= model.rated_power_ <= largest:
             _warn_of_common_gusts()
     return wind
-
-
-def _warn_of_scaling(cause: str) -> None:
-    cause += (
-        ", which was the smooth mean over a farm. It is taken for a mast's, and its standard "
-        "deviation is divided by that factor."
-    )
-    remedy = (
-        "If the farm's own mean wind is this gusty, fit on a record that is too. To size a "
-        "storage, prefer to downscale the farm's own power."
-    )
-    warn(AssumptionWarning(cause, remedy))
-
-
-def _warn_of_larger_ramps(cause: str) -> None:
-    case = "If it is from one mast and the model is of a whole farm, whose mean wind is smoother,"
-    warn(
-        AssumptionWarning(
-            f"{cause}, so the ramps come out larger.",
-            f"{case} give <parameter>.",
-            parameter="learned_turbulence",
-            in_python=f"{case} drop the columns 'wind_speed_std' and 'turbulence_intensity'.",
-        )
-    )
 
 
 def _warn_of_common_gusts() -> None:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Floats
-from .._core.docstrings import DRAWING, with_parameters
+from .._core.docstrings import DRAWING, citing_paper, with_parameters
 from .._core.ensemble import Ensemble
 from .._core.noise import RandomState, draw_seed
 from .._core.parameters import check_count
@@ -34,6 +34,7 @@ _CHUNK_VALUES = 1 << 22
 
 
 @with_parameters(DRAWING)
+@citing_paper("Sections III A to III C.")
 def sample(
     model: Any,
     X: Any,
@@ -71,12 +72,6 @@ def sample(
     See Also
     --------
     sample_chunks : The same paths piece by piece, for more than fits in memory.
-
-    References
-    ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061. Sections III A to III C.
 
     Examples
     --------

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
-from .._core.docstrings import FEATURES, with_attributes, with_parameters
+from .._core.docstrings import FEATURES, citing_paper, with_attributes, with_parameters
 from .._core.errors import collect_warnings, warn
 from .._core.pipelines import is_generator, steps_of
 from .._core.quantities import TURBULENCE_COLUMNS, WIND_COLUMNS
@@ -35,6 +35,7 @@ _BLOCK_ROWS, _LEAD_ROWS = 1 << 21, 1 << 16
 
 @stored_by_public_name
 @with_attributes(FEATURES)
+@citing_paper()
 class PowerSynthesizer(RegressorMixin, PathEstimator):
     """A wind generator and a power model that predict one value for each input row.
 
@@ -54,12 +55,6 @@ class PowerSynthesizer(RegressorMixin, PathEstimator):
     ----------
     generator_, model_ : estimator
         The fitted parts.
-
-    References
-    ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061
 
     Examples
     --------

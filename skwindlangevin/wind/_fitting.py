@@ -66,34 +66,25 @@ def fit_wind(
 def _assumed(
     cause: str, time: float | None, curve: TurbulenceCurve, intensity: float | None
 ) -> tuple[list[FluctuationModel], list[TurbulenceCurve], float]:
-    assumptions = []
+    assumed, remedy = [], "Fit on a day or more of fast wind"
     if time is None:
         model = FluctuationModel.assume(curve.period)
-        assumptions.append(
+        assumed.append(
             f"a wind time scale of {tuning.INTEGRAL_LENGTH:.0f} m over the mean speed "
             f"({np.exp(model.shape[0]):.0f} s at 8 m/s, after IEC 61400-1)"
         )
     else:
         model = FluctuationModel.fixed(curve.period, np.log([time]))
-    guessed, smoother = intensity is None and not curve.count.any(), ""
-    if guessed:
-        assumptions.append(f"a turbulence intensity of {tuning.INTENSITY:g} where none is given")
-        smoother = (
-            " That intensity is of one anemometer: for the mean wind of a farm set "
-            "turbulence_intensity, to about half the site's for 4 turbines, or a third for 12."
+    if not curve.count.any() and (assumed or intensity is None):
+        assumed.append(f"a turbulence intensity of {intensity or tuning.INTENSITY:.2g}")
+    if assumed:
+        cause += f", so the generator has assumed {' and '.join(assumed)}."
+        python = (
+            f"{remedy}, or set relaxation_time and turbulence_intensity. The mean wind of 4 "
+            "turbines has about half the intensity of one anemometer, and that of 12 a third."
         )
-    if assumptions:
-        cause += f", so the generator has assumed {' and '.join(assumptions)}."
-        if intensity is not None and not curve.count.any():
-            cause += f" It takes the turbulence intensity as {intensity:.2g}."
-        learn = "Fit on a day or more of fast wind"
-        if time is None:
-            python = f"{learn}, or set relaxation_time.{smoother}"
-            remedy = f"{learn} to learn it."
-            warn(AssumptionWarning(cause, remedy, parameter="relaxation_time", in_python=python))
-        else:
-            remedy = f"{learn}, or give 'wind_speed_std'."
-            warn(AssumptionWarning(cause, remedy, in_python=remedy + smoother))
+        parameter = "relaxation_time" if time is None else None
+        warn(AssumptionWarning(cause, f"{remedy}.", parameter=parameter, in_python=python))
     return [model], [curve], float(np.exp(-model.shape[0]))
 
 

@@ -12,11 +12,11 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
-from .._core.docstrings import DRAWING, FEATURES, with_attributes, with_parameters
+from .._core.docstrings import DRAWING, FEATURES, citing_paper, with_attributes, with_parameters
 from .._core.ensemble import Ensemble
 from .._core.errors import warn
 from .._core.noise import RandomState, draw_seed
-from .._core.parameters import check_choice, check_count, check_positive
+from .._core.parameters import check_choice, check_count, check_positive, must_be
 from .._core.pipelines import array_names, called_by_pipeline_predict
 from .._core.quantities import WIND_COLUMNS
 from .._core.record import Record, as_table, read_series, time_stamps
@@ -36,6 +36,10 @@ from ._turbulence import FluctuationModel, OUComponents, TurbulenceCurve, neares
 MOST_VALUES = 1_000_000_000
 #: The keys under which stored models hold these fields.
 _STORED_AS = {"std": "deviation", "volatility_time": "gust_time"}
+_ONE_VALUE_PER_ROW = (
+    "For one value per row use PowerSynthesizer(generator=..., model=...). For the fast rows "
+    "without this warning, call pipeline[-1].predict(pipeline[:-1].transform(X))."
+)
 _WIND = """
 X : DataFrame or array
     ``wind_speed`` and, optionally, ``wind_direction``. Rows a minute or more apart are averages,
@@ -45,6 +49,7 @@ X : DataFrame or array
 
 @stored_by_public_name
 @with_attributes(FEATURES)
+@citing_paper()
 class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Turn ten-minute or hourly wind into fast wind.
 
@@ -88,10 +93,6 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061
-
     Uhlenbeck, G. E. and Ornstein, L. S. (1930). On the theory of the Brownian motion. Physical
     Review 36, 823-841. doi:10.1103/PhysRev.36.823
 
@@ -144,7 +145,7 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
         n_times = self._check_parameters()
         given = read_wind(X, self.dt)
         record = with_stamps_of(y, given, self.dt)
-        warn_if_shuffled(X, record)
+        warn_if_shuffled(record)
         step = float(self.dt or (1.0 if record.axis.is_coarse else record.axis.step))
         models, curves, rate = fit_wind(
             record,
@@ -200,7 +201,12 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
         if expansion is None:
             return _in_container(X, self._container())
         if called_by_pipeline_predict():
-            _warn_of_length(expansion.rows_per_period)
+            cause = (
+                f"This pipeline predicts {expansion.rows_per_period:,} values for each input row. "
+                "cross_val_predict silently returns the wrong ones, and scorers such as 'r2' fail."
+            )
+            # Not an AssumptionWarning, which those who fit on averages have reason to silence.
+            warn(SkwindlangevinWarning(cause, _ONE_VALUE_PER_ROW))
         return self._fast_table(X, expansion, ["power_setpoint"])
 
     @with_parameters(_WIND)
@@ -378,22 +384,16 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
         check_positive("relaxation_time", self.relaxation_time, optional=True)
         check_positive("turbulence_intensity", self.turbulence_intensity, optional=True)
         if (self.turbulence_intensity or 0) >= 1:
-            raise ParameterError(
-                f"<parameter> is a fraction, 0.1 for 10 %, and not {self.turbulence_intensity}.",
-                "Divide it by 100.",
-                parameter="turbulence_intensity",
-            )
+            what = "a fraction, 0.1 for 10 %"
+            raise must_be("turbulence_intensity", what, self.turbulence_intensity)
         check_positive("dt", self.dt, optional=True)
         if isinstance(self.n_relaxation_times, str):
             check_choice("n_relaxation_times", self.n_relaxation_times, ("auto",))
             return None
         check_count("n_relaxation_times", self.n_relaxation_times, most=COMPONENTS)
         if self.relaxation_time is not None and self.n_relaxation_times > 1:
-            raise ParameterError(
-                f"relaxation_time gives one time, but <parameter> is {self.n_relaxation_times}.",
-                "Leave one of them at its default.",
-                parameter="n_relaxation_times",
-            )
+            what = "1 or 'auto' where relaxation_time gives one time"
+            raise must_be("n_relaxation_times", what, self.n_relaxation_times)
         return self.n_relaxation_times
 
     def _read(self, X: Any) -> Record:
@@ -420,9 +420,8 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
         return Expansion(record, step, PathCoefficients(periods, self._model(period), step, n_rows))
 
     def _model(self, period: float) -> FluctuationModel:
-        return nearest(
-            [from_plain(FluctuationModel, one, _STORED_AS) for one in self._fluctuations], period
-        )
+        models = [from_plain(FluctuationModel, one, _STORED_AS) for one in self._fluctuations]
+        return nearest(models, period)
 
     def _curves(self) -> list[TurbulenceCurve]:
         return [from_plain(TurbulenceCurve, stored, _STORED_AS) for stored in self._turbulence]
@@ -436,18 +435,6 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
 def _is_expanded(record: Record, step: float) -> bool:
     axis = record.axis
     return axis.is_coarse and axis.step > step and not same_step(axis.step, step)
-
-
-def _warn_of_length(rows_per_period: int) -> None:
-    # Not an AssumptionWarning, which those who fit on averages have reason to silence.
-    warn(
-        SkwindlangevinWarning(
-            f"This pipeline predicts {rows_per_period:,} values for each input row. "
-            "cross_val_predict silently returns the wrong ones, and scorers such as 'r2' fail.",
-            "For one value per row use PowerSynthesizer(generator=..., model=...). For the fast "
-            "rows without this warning, call pipeline[-1].predict(pipeline[:-1].transform(X)).",
-        )
-    )
 
 
 def _check_size(n_rows: int, n_columns: int) -> None:

@@ -61,10 +61,8 @@ def fit_trend(mean: Floats, std: Floats, restart: Flags, exact: Flags | bool = T
     variance, narrow = (_variance(left, right, width) for width in (1.0, tuning.NARROW_TREND))
     allowed = np.where(exact, tuning.MOST_TREND_VARIANCE * std**2, np.inf)
     narrowed = (variance > allowed) & (narrow <= allowed)
-    width, variance = (
-        np.where(narrowed, tuning.NARROW_TREND, 1.0),
-        np.where(narrowed, narrow, variance),
-    )
+    width = np.where(narrowed, tuning.NARROW_TREND, 1.0)
+    variance = np.where(narrowed, narrow, variance)
     return Trend(left, right, width, variance, variance > allowed)
 
 

@@ -90,7 +90,7 @@ def test_a_damaged_copy_is_never_read_and_is_replaced(site):
 
 def test_wrong_checksum(site):
     (site.served / "wind_speed.orc").write_text("<html>Please log in</html>")
-    with pytest.raises(OSError, match=r"did not deliver the expected file.*SHA256"):
+    with pytest.raises(OSError, match=r"could not be downloaded.*SHA256"):
         fetch_turbine()
     assert not list(site.cache.iterdir())
 
@@ -98,10 +98,9 @@ def test_wrong_checksum(site):
 def test_no_connection(site, monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        port = closed.getsockname()[1]
-    monkeypatch.setattr(_turbine, "_URL", f"http://127.0.0.1:{port}")
-    with pytest.raises(OSError, match=r"could not be downloaded.*Check the connection"):
-        fetch_turbine(n_retries=0)
+        monkeypatch.setattr(_turbine, "_URL", f"http://127.0.0.1:{closed.getsockname()[1]}")
+        with pytest.raises(OSError, match=r"could not be downloaded.*Check the connection"):
+            fetch_turbine(n_retries=0)
     assert not list(site.cache.iterdir())
 
 

@@ -20,7 +20,7 @@ from ...exceptions import AssumptionWarning, DataError, DataWarning, Extrapolati
 from ...wind._expansion import FastRows, count_rows
 from ...wind._tuning import INTENSITY
 from ...wind._turbulence import FluctuationModel, TurbulenceCurve
-from .._plans import SamplingPlan, check_size
+from .._plans import SamplingPlan, check_size, plan_of_values
 from .._sampling import PathEstimator
 from . import _tuning as tuning
 from ._assumed import AssumedWind
@@ -198,8 +198,7 @@ class PowerDownscaler(PathEstimator):
     def _sampling_plan(self, X: Any, seed: int) -> SamplingPlan:
         record = self._read(X)
         if self._is_fast(record):
-            index, open_paths = record.axis.labels(), partial(_MeasuredPaths, record["power"])
-            return SamplingPlan(open_paths, lambda a, b: index[a:b], len(index), parallel=False)
+            return plan_of_values(record["power"][:, None], record.axis.labels())
         shared = self._downscaling(record)
         rows = FastRows(record, record.axis.step / shared.n_rows)
         return SamplingPlan(partial(shared.open, seed), rows.labels, rows.n_rows, shared.n_rows)
@@ -314,16 +313,6 @@ class PowerDownscaler(PathEstimator):
             lacking = "turbulence_intensity"
         remedy += ", or give <parameter>." if lacking else "."
         warn(AssumptionWarning(cause, remedy, parameter=lacking))
-
-
-class _MeasuredPaths:
-    """The measured power, in every path."""
-
-    def __init__(self, power: Floats, paths: range) -> None:
-        self._rest = power
-
-    def fill(self, out: Floats) -> None:
-        out[...], self._rest = self._rest[: len(out), None], self._rest[len(out) :]
 
 
 def _counted_turbines(X: Any) -> int | None:

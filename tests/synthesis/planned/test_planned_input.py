@@ -44,7 +44,7 @@ def test_a_curve_is_repaired_aloud(curve, warning, message):
         ({"cut_out": 8}, "not reached its rated power"),
         ({"restart_speed": 26}, "restart_speed"),
         ({"layout": [[5.58, 48.45], [5.59, 48.45], [5.58, 48.46]]}, "in degrees"),
-        ({"layout": [[0, 0], [500, 0], [0, 0]]}, "Turbines 1 and 3 .* one place"),
+        ({"layout": [[0, 0], [500, 0], [0, 0]]}, "Turbines 1 and 3 .* 0 m apart"),
         ({"layout": [[0, 0], [500, 0], [530, 0]]}, "less than a rotor's diameter"),
         ({"layout": [[0, 0], [500, 0], [5e6, 0]]}, "Turbine 3 .* km from"),
         ({"layout": [[0, 0], [500, np.nan]]}, "row 2"),
