@@ -123,7 +123,8 @@ def r2_of_known(power: Floats, expected: Floats, sample_weight: ArrayLike | None
     if not known.any():
         raise DataError("No row has both wind speed and power.", "Score on another period.")
     if sample_weight is not None and np.shape(sample_weight) != power.shape:
-        raise must_be("sample_weight", f"of y's shape {power.shape}", np.shape(sample_weight))
+        what = f"of the shape {power.shape}, one weight for each row of y"
+        raise must_be("sample_weight", what, np.shape(sample_weight))
     weight = None if sample_weight is None else np.asarray(sample_weight)[known]
     return float(r2_score(power[known], expected[known], sample_weight=weight))
 

@@ -193,7 +193,7 @@ def test_bad_input_is_named(models, data):
     for message, call in {
         "no power model": lambda: st.crps_scorer(FunctionTransformer().fit(X), X, y),
         "no likelihood": lambda: st.log_likelihood_scorer(LinearRegression().fit(X, y), X, y),
-        "name none of them": lambda: st.compare_models({"measured": y}, X, y),
+        "none of them named": lambda: st.compare_models({"measured": y}, X, y),
         "nothing but gaps": lambda: st.crps_scorer(models["2"], X, y * np.nan),
         "gaps in common": lambda: st.crps_scorer(models["2"], X[:5000], y[5000:]),
         "no consecutive rows": lambda: st.log_likelihood_scorer(models["2"], X, y * np.nan),

@@ -87,7 +87,7 @@ def test_constant_power_has_no_flatness_or_correlation():
     assert st.flatness(power).isna().all()
     assert st.autocorrelation(power).isna().all()
     assert (st.ramp_table(power, probabilities=0.01)["up"] == 0).all()
-    with pytest.raises(ValueError, match="no scaling"):
+    with pytest.raises(ValueError, match="increments that grow"):
         st.scaling_exponents(power)
 
 

@@ -168,7 +168,7 @@ def test_the_turbulence_of_a_mean_over_turbines_is_a_parameter(turbines):
     expected = 0.065 * np.sqrt(0.05 + 0.95 / 4)
     assert generator.turbulence_intensity == pytest.approx(expected)
     assert_allclose(generator.turbulence_["turbulence_intensity"], expected)
-    with pytest.raises(ParameterError, match="Divide it by 100"):
+    with pytest.raises(ParameterError, match="must be a fraction"):
         sw.OUWindGenerator(turbulence_intensity=12).fit(sw.aggregate_farm(turbines))
 
 
