@@ -8,7 +8,7 @@
 from ._aggregate import aggregate_farm
 from ._chunks import is_large, read_farm_chunks
 from ._files import export_name
-from ._read import read_scada
+from ._reader import read_scada
 from ._small_tables import read_power_curve
 from ._stops import read_stops
 

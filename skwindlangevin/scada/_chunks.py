@@ -8,7 +8,7 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import compress, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -130,13 +130,11 @@ def prepared_chunks(
 ) -> Iterator[pd.DataFrame]:
     """``read_farm_chunks``, where ``prepare`` first gets all turbines' rows in whole hours."""
     check_count("chunk_rows", chunk_rows)
-    reader = Reader(path, Options(**options))
+    reader = Reader(path, given := Options(**options))
     reader.stats = stats = _FarmStats()
     starts = _first_pass(reader)
     if isinstance(stops, str | os.PathLike):
-        stops = read_stops(
-            stops, timezone=options.get("timezone"), dayfirst=options.get("dayfirst")
-        )
+        stops = read_stops(stops, timezone=given.timezone, dayfirst=given.dayfirst)
     codes = dict(reader.labels["turbine"].codes)
     codes.pop(reader.total() or "", None)
     with_wind = [name for name in codes if codes[name] in stats.reporting["wind_speed"]]
@@ -147,7 +145,7 @@ def prepared_chunks(
         if absent := sorted(name for name in codes if name not in turbines):
             warn_of_absence(absent, len(turbines))
     if drop_abnormal and normal_status is None and reader.labels["status"].codes:
-        normal_status = _normal_status(reader.labels["status"], stats.status)
+        normal_status = stats.normal_status(reader.labels["status"])
     ratings = stats.setpoints.ratings(codes or {"": 0}) if drop_abnormal else None
     total: dict[str, Any] = {}
     sensors = SensorCheck()
@@ -192,19 +190,18 @@ class _FarmStats(RecordStats):
             if "power" in rows and "power_setpoint" in rows:
                 codes = rows.get("turbine", np.zeros(length(rows), dtype=np.int8))
                 self.setpoints.add(codes, rows["power"], rows["power_setpoint"])
-            if "status" in rows and length(rows):
+            if "status" in rows:
                 n_codes = int(rows["status"].max()) + 1
                 tallies = tally(rows["status"], n_codes, rows.get("wind_speed"), rows.get("power"))
                 for code, counts in zip([*range(n_codes), -1], tallies, strict=True):
                     self.status[code] = self.status.get(code, 0) + counts
 
-
-def _normal_status(labels: Labels, tallies: dict[int, np.ndarray]) -> list[Any]:
-    codes = list(labels.codes.values())
-    values = categorical(np.array(codes), labels).tolist()
-    counts = np.array([tallies.get(code, 0 * tallies[-1]) for code in [*codes, -1]])
-    normal = infer_normal(values, lambda: counts)
-    return [value for value, good in zip(values, normal, strict=True) if good]
+    def normal_status(self, labels: Labels) -> list[Any]:
+        """The values of the status under which the turbines run."""
+        codes = list(labels.codes.values())
+        values = categorical(np.array(codes), labels).tolist()
+        counts = np.array([self.status.get(code, 0 * self.status[-1]) for code in [*codes, -1]])
+        return list(compress(values, infer_normal(values, lambda: counts)))
 
 
 def _added(total: dict[str, Any], summary: dict[str, Any]) -> dict[str, Any]:
@@ -236,11 +233,9 @@ def _first_pass(reader: Reader) -> list[_Start]:
             lag = max(lag, int(np.max(reached - ticks)))
             # Jitter between turbines and a clock set back are put in order on the way.
             if lag > 2 * HOUR:
-                raise FileError(
-                    f"{plan.table.source.name}: it is too large to read at once and not sorted by "
-                    f"time ({stamp_text(ticks[np.argmax(reached - ticks)])} comes late).",
-                    "Sort it by time, or split it by turbine.",
-                )
+                late = stamp_text(ticks[np.argmax(reached - ticks)])
+                cause = f"{plan.table.source.name}: it is large, and not sorted by time at {late}."
+                raise FileError(cause, "Sort it by time, or split it by turbine.")
         if firsts:
             starts.append((plan, min(firsts), lag))
     return starts

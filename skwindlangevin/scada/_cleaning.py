@@ -38,11 +38,6 @@ _AMBIGUOUS_CODES = np.array([code for code in MISSING_CODES if code < 0 or (code
 _SHIFT, _N_BINS = 21, 1 << 10
 
 
-def share_or_count(limit: tuple[float, int], total: int) -> float:
-    """A share of a total, or a count if that is more."""
-    return max(limit[0] * total, limit[1])
-
-
 def coded_rows(wind: Floats) -> tuple[Integers, Floats]:
     """The rows whose wind speed is a code of three digits or more, and those codes."""
     rows = np.flatnonzero(wind > 900)
@@ -122,16 +117,11 @@ class RecordStats:
         self._lock = threading.Lock()
 
     def add(self, rows: Rows) -> None:
-        """Take in some rows, from any thread."""
-        if not length(rows):
-            return
+        """Take in at least one row, from any thread."""
         wind, power = rows.get("wind_speed"), rows.get("power")
         counts = 0 if power is None else _power_counts(power, wind)
-        extremes: dict[str, tuple[float, float]] = {
-            role: (float(np.fmin.reduce(rows[role])), float(np.fmax.reduce(rows[role])))
-            for role in ("wind_speed", "wind_direction", "power")
-            if role in rows
-        }
+        judged = rows.keys() & {"wind_speed", "wind_direction", "power"}
+        extremes = {r: (np.fmin.reduce(rows[r]), np.fmax.reduce(rows[r])) for r in judged}
         by_wind = 0 if wind is None else _by_wind(wind, power)
         with self._lock:
             self.n_rows += length(rows)
@@ -151,7 +141,8 @@ class RecordStats:
         counts[0] = 0  # The first bin takes the rows that do not count.
         if (total := counts.sum()) < tuning.FEWEST_POWERS:
             return None
-        top = int(np.searchsorted(counts.cumsum(), total - share_or_count(tuning.SPIKES, total)))
+        n_kept = total - max(tuning.SPIKES * total, tuning.FEW_SPIKES)
+        top = int(np.searchsorted(counts.cumsum(), n_kept))
         # Only what is over four times all the others is a spike.
         while (above := np.flatnonzero(counts[top + 1 : top + 9])).size:
             top += int(above[-1]) + 1

@@ -35,6 +35,7 @@ _EXTENSIONS = re.compile(
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _KEY = re.compile(r"([^\W\d][\w -]*)=(.+)")
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 _CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"')
 _FORMAT_ONLY = re.compile(rb"<(?:\w+:)?c [^>]*/>")
@@ -85,10 +86,8 @@ def most_unpacked(packed: int) -> int:
 def check_unpacked(size: int, limit: int) -> None:
     """Refuse an archive past its limit."""
     if size > limit:
-        raise FileError(
-            f"it unpacks to more than the limit of {limit / 2**20:,.0f} MB for a file of its size.",
-            "If it is sound, unpack it or save it as CSV first.",
-        )
+        cause = f"it unpacks to more than {limit / 2**20:,.0f} MB, the limit for its size."
+        raise FileError(cause, "If it is sound, unpack it or save it as CSV first.")
 
 
 def find_sources(path: Any) -> list[Source]:
@@ -106,18 +105,16 @@ def find_sources(path: Any) -> list[Source]:
     for file, optional in files.values():
         with errors_about_file(str(file)):
             title = (file.parent.name, _EXTENSIONS.sub("", file.name))
-            opener = partial(file.open, "rb")
-            source = Source(str(file), title, opener, file.stat().st_size, optional, path=file)
-            source = replace(source, keys=_keys(file.absolute().parent.parts))
-            sources += _unpack(source, most_unpacked(source.size), depth=0)
+            opener, size = partial(file.open, "rb"), file.stat().st_size
+            keys = _keys(file.absolute().parent.parts)
+            source = Source(str(file), title, opener, size, optional, path=file, keys=keys)
+            sources += _unpack(source, most_unpacked(size), depth=0)
     return sources
 
 
 def _keys(folders: Sequence[str]) -> tuple[tuple[str, str], ...]:
     found = filter(None, map(_KEY.fullmatch, folders))
-    return tuple(
-        (key[1], unquote(key[2]).replace("__HIVE_DEFAULT_PARTITION__", "")) for key in found
-    )
+    return tuple((key[1], unquote(key[2]).replace(_NO_VALUE, "")) for key in found)
 
 
 def _expand(path: Path) -> list[tuple[Path, bool]]:
@@ -310,10 +307,8 @@ def _check_extents(archive: zipfile.ZipFile) -> None:
     n_empty = sum(max(height * width - 4 * n_written, 0) for height, width, n_written in extents)
     height, width, _ = max(extents, key=lambda extent: extent[0] * extent[1], default=(0, 0, 0))
     if n_empty > tuning.MAX_EMPTY_CELLS or height * width > tuning.MAX_CELLS:
-        raise FileError(
-            f"a sheet spans {height:,} rows and {width:,} columns, which are too many cells.",
-            "Delete the stray cell in its last row or column, if any, or save the table as CSV.",
-        )
+        cause = f"a sheet spans {height:,} rows and {width:,} columns, which are too many cells."
+        raise FileError(cause, "Delete the stray cell in its last row or column, or save as CSV.")
 
 
 def _blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
@@ -413,16 +408,15 @@ def _unit_of(code: str) -> str:
 
 
 def _as_text(cells: list[list[Any]]) -> bytes:
-    """Tab-separated lines, without long runs of empty ones."""
+    """Tab-separated lines, without long runs of empty ones or those at the end."""
     rows: list[list[Any]] = []
-    gap = 0
+    gap: list[list[Any]] = []
     for row in cells:
         if row.count("") == len(row):
-            gap += 1
-            continue
-        rows += [[""] * len(row)] * gap if gap <= tuning.LONGEST_GAP else []
-        rows.append(row)
-        gap = 0
+            gap.append(row)
+        else:
+            rows += [*gap, row] if len(gap) <= tuning.LONGEST_GAP else [row]
+            gap = []
     text = io.StringIO()
     if rows and len(rows[0]) == 1:
         # A CSV file that was opened with the wrong separator has whole lines in its cells.

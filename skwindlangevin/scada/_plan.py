@@ -39,7 +39,7 @@ from ._log import EmptyError, NoDataError, ReadLog, errors_about_file, quoted, s
 from ._options import LABELS, SIGNALS, Options
 from ._rows import Labels, Rows, taken
 from ._time._dates import NAT
-from ._time._stamps import Stamps, find_stamps, settle_dates, stamps_from, why_no_stamps
+from ._time._stamps import Stamps, find_stamps, settle_dates, stamps_from
 from ._units import check_cell_units, check_repeated_unit, choose_formats
 from ._vocabulary import ENERGY
 
@@ -73,7 +73,7 @@ class FilePlan:
         self.groups = self.choice.groups
         if self.stamps is None and options.dt is None:
             raise FileError(
-                why_no_stamps(table),
+                f"no time stamps with a year were recognised among {quoted(table.headers, 6)}.",
                 "Name a column of whole stamps, or give <parameter>, the seconds between rows.",
                 parameter="dt",
                 in_python="Name whole stamps with columns, or give dt, the seconds between rows.",

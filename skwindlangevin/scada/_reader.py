@@ -1,20 +1,23 @@
-"""The run through the steps. A record that is read at once is one chunk."""
+"""``read_scada``, and the run through the steps. A record that is read at once is one chunk."""
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from operator import itemgetter
-from typing import Any
+from dataclasses import replace
+from datetime import tzinfo
+from os import PathLike
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from .._core.errors import warn
+from .._core.errors import collect_warnings, warn
+from .._core.parameters import check_positive
+from .._core.quantities import height_column
 from .._core.words import listed
 from ..exceptions import FileError, SkwindlangevinWarning
-from . import _cleaning as cleaning
 from . import _tuning as tuning
 from ._cleaning import CONFLICTING, FROZEN, CleaningRules, RecordStats, without_duplicates
 from ._files import find_sources
@@ -31,6 +34,129 @@ from ._vocabulary import ENERGY, UNITS
 #: The resolution that this version of pandas gives time stamps by default.
 _UNIT = pd.date_range("2000-01-01", periods=1).unit
 _TOTAL = re.compile(r"(?i)(grand )?total|sum|summe|gesamt|all|(wind ?)?(farm|park)|site|plant")
+
+
+def read_scada(
+    path: str | PathLike | Sequence[str | PathLike],
+    *,
+    columns: Mapping[str, str | Sequence[str] | None] | None = None,
+    units: Mapping[str, str] | None = None,
+    timezone: str | tzinfo | None = None,
+    dayfirst: bool | None = None,
+    stamps: Literal["start", "end"] | None = None,
+    dt: float | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    drop_frozen: bool = True,
+    height: float | Sequence[float] | None = None,
+) -> pd.DataFrame:
+    """Read SCADA or mast exports into one clean table, sorted by time.
+
+    The format, the header, the columns and their units are recognised from the files. Codes for
+    missing values, impossible values and frozen sensors become NaN, and duplicate rows are
+    dropped. What cannot be settled from the files is refused, naming the option that settles it.
+
+    Parameters
+    ----------
+    path : path or list of paths
+        Delimited text, Parquet, Excel or NetCDF files, archives of them, folders, or patterns like
+        ``"exports/*.csv"``. Several files may hold different periods or different turbines.
+    columns : dict, optional
+        The file's name for any of ours, such as ``{"power": "P_avg"}``; the others are still
+        recognised. ``None`` leaves a column out. ``"time"`` may be a list (date and time of
+        day), and ``"P_{turbine}"`` stands for one column per turbine. ``"wind_u"`` and
+        ``"wind_v"`` name the wind towards the east and the north.
+    units : dict, optional
+        The file's unit for any of our columns, such as ``{"power": "MW"}`` or
+        ``{"wind_speed": "0.1 m/s"}``.
+    timezone : str or tzinfo, optional
+        The zone of stamps that carry no offset, such as ``"Europe/Berlin"`` or ``"+01:00"``.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is in February. Needed only if the dates do not show it.
+    stamps : {"start", "end"}, optional
+        Which end of its period a row is stamped with: the start, unless the file says otherwise.
+    dt : float, optional
+        Seconds from one row to the next. Needed only for a file without time stamps, whose rows
+        then count from 1970-01-01.
+    decimal : {".", ","}, optional
+        The decimal mark. Needed only if the numbers do not show it.
+    encoding : str, optional
+        The code page of a text file, if the detected one garbles its names.
+    drop_frozen : bool, default=True
+        Remove the values of a sensor that has stopped changing.
+    height : float or list of floats, optional
+        The height in metres of the wind to take from a mast, lidar or reanalysis that has
+        several; by default the highest. With a list, the first gives the usual columns, and each
+        adds its speed in a column such as ``wind_speed_40m``, from which ``PlannedFarm`` takes
+        the shear.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by ``time``, the start of each row's period: in UTC if the zone is known, else as
+        written. The columns are those found of ``wind_speed`` (m/s), ``wind_direction``
+        (degrees), ``wind_speed_std``, ``turbulence_intensity``, ``power``, ``power_std``,
+        ``power_min``, ``power_max``, ``power_setpoint`` (all kW),
+        ``air_temperature`` (°C), ``air_pressure`` (hPa), ``air_density`` (kg/m³), ``turbine`` and
+        ``status``. ``attrs["reading"]`` tells what was chosen, converted and removed.
+
+    Raises
+    ------
+    FileNotFoundError
+        If a path matches no file.
+    FileError
+        If a file cannot be read, naming the file, the cause and the remedy.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from skwindlangevin import read_scada
+    >>> lines = ["Zeit;Wind speed [km/h];Power [MW]", "31.01.2024 23:50;36,0;1,5"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     export = pathlib.Path(folder, "export.csv")
+    ...     _ = export.write_text(chr(10).join(lines))
+    ...     table = read_scada(export)
+    >>> table.iloc[0].to_dict()
+    {'wind_speed': 10.0, 'power': 1500.0}
+    >>> table.attrs["reading"]["columns"]["power"]
+    'Power [MW]'
+    """
+    options = Options(
+        columns, units, timezone, dayfirst, stamps, dt, decimal, encoding, drop_frozen
+    )
+    if isinstance(height, Sequence | np.ndarray):
+        return _at_heights(path, options, list(height))
+    return Reader(path, replace(options, height=height)).whole()
+
+
+def _at_heights(path: Any, options: Options, heights: list[Any]) -> pd.DataFrame:
+    """The table at the first height, with the wind speed of each, cleaned by itself."""
+    # An empty list is refused like any other value that is no height.
+    for height in heights or [heights]:
+        check_positive("height", height)
+    path = list(path) if isinstance(path, Iterator) else path
+    with collect_warnings() as issued:
+        table, *others = (Reader(path, replace(options, height=h)).whole() for h in heights)
+    account = table.attrs["reading"]
+    if not account["heights"] or {"wind_speed", "wind_u"} & set(options.columns or {}):
+        cause = f"{listed(account['files'], most=1)}: its columns name no heights to choose from."
+        remedy = "Add them, as in 'Speed 80 m', and name no column of wind; or omit <parameter>."
+        raise FileError(cause, remedy, parameter="height")
+    for other in (table, *others):
+        own = other.attrs["reading"]
+        name = height_column(own["height"])
+        keys = ["turbine"] if "turbine" in table and "turbine" in other else []
+        wanted, found = (t.set_index(keys, append=True) if keys else t for t in (table, other))
+        table[name] = found["wind_speed"].reindex(wanted.index).to_numpy()
+        account["columns"][name] = own["columns"].get("wind_speed") or own["columns"]["wind_u"]
+        if other is not table:
+            lost = (entry for entry in own["removed"] if entry["column"] == "wind_speed")
+            account["removed"] += [entry | {"column": name} for entry in lost]
+            account["warnings"] += [w for w in own["warnings"] if w not in account["warnings"]]
+    for warning in {str(warning): warning for warning in issued}.values():
+        warn(warning)
+    table.attrs["reading"] = account
+    return table
 
 
 class Reader:
@@ -54,7 +180,7 @@ class Reader:
         self.is_energy = any(plan.units("power") & set(ENERGY) for plan in self.plans)
         ends = self.plans if options.stamps == "end" else []
         if options.stamps is None:
-            ends = [plan for plan in self.plans if stamped_at_end(plan.table, plan.stamps)]
+            ends = [p for p in self.plans if p.stamps and stamped_at_end(p.table, p.stamps)]
         self.stamps_end = len(ends) == len(self.plans)
         # Files that differ in this are each moved by their own step, before they are joined.
         self._shifts = {} if self.stamps_end else {plan: self._own_step(plan) for plan in ends}
@@ -63,6 +189,11 @@ class Reader:
         head, name = by_time(first_rows(plan)), plan.table.source.name
         self.log.note(f"The stamps of {name} mark the end of their period, and were moved.")
         return _known_step(clock.find_sampling_grid(head, self.options.dt, ReadLog()), name)
+
+    def whole(self) -> pd.DataFrame:
+        """The record as one table."""
+        parts = [rows for plan in self.plans for rows in self.rows_of(plan, at_once=True)]
+        return next(self.tables([(by_time(joined(parts)) if parts else {}, True)]))
 
     def rows_of(self, plan: FilePlan, *, at_once: bool, again: bool = False) -> Iterator[Rows]:
         """One file's rows in our columns, in the order of the file.
@@ -117,7 +248,8 @@ class Reader:
 
     def _start(self, head: Rows) -> CleaningRules:
         """Settle the clock from the first rows, once all rows are counted."""
-        if not length(head) or self.log.count("rows", NO_STAMP)[0] > max(self.stats.n_rows, 6):
+        n_unstamped = self.log.count("rows", NO_STAMP)[0]
+        if not length(head) or n_unstamped > max(self.stats.n_rows, tuning.FEW_ROWS):
             raise _unreadable(self.log).about(self.name)
         head = taken(head, slice(tuning.HEAD_ROWS))
         self.sampling = clock.find_sampling_grid(head, self.options.dt, self.log)
@@ -154,13 +286,13 @@ class Reader:
             self.log.note("Time stamps with jitter were moved to the nearest step.")
             if length(unique) < length(rows):
                 self._n_merged += length(without_duplicates(rows, ReadLog())) - length(unique)
-        if self._n_merged > cleaning.share_or_count(tuning.MERGED_ROWS, self.stats.n_rows):
+        if self._n_merged > max(tuning.MERGED_ROWS * self.stats.n_rows, tuning.FEW_MERGED):
             seconds = (self.sampling.step or 0) / SECOND
             cause = f"{self._n_merged:,} rows are closer together than the step of {seconds:g} s."
             remedy = "Read records of different steps apart, or give the shortest as <parameter>."
             raise FileError(cause, remedy, parameter="dt").about(self.name)
         count, example = self.log.count("rows", CONFLICTING)
-        if count > cleaning.share_or_count(tuning.CONFLICTING_ROWS, self.stats.n_rows):
+        if count > max(tuning.CONFLICTING_ROWS * self.stats.n_rows, tuning.FEW_ROWS):
             raise FileError(
                 f"{self.name}: {count:,} rows repeat a stamp with other values, as at {example}.",
                 "Name the turbine column with <setting>, or each turbine in its file's name. If "
@@ -172,12 +304,9 @@ class Reader:
 
     def _table(self, rows: Rows, is_last: bool) -> pd.DataFrame:
         """Cleaned rows as the user gets them. The record's warnings come with the last."""
-        # Until the end, the rows still serve as the surroundings of the next.
-        rows = rows if is_last else {role: values.copy() for role, values in rows.items()}
         ticks, step = rows["time"], self.sampling.step or 0
-        index = pd.DatetimeIndex(
-            (ticks - step if self.stamps_end else ticks).view("M8[us]"), name="time", copy=False
-        )
+        starts = ticks - step if self.stamps_end else ticks
+        index = pd.DatetimeIndex(starts.view("M8[us]"), name="time", copy=False)
         index = index.as_unit(_UNIT) if index.unit != _UNIT else index
         index = index.tz_localize("UTC") if self.in_utc else index
         columns: dict[str, Any] = {}
@@ -188,7 +317,8 @@ class Reader:
             elif role == "power" and self.is_energy:
                 columns[role] = values * (HOUR / step)
             else:
-                columns[role] = values if values.flags.writeable else values.copy()
+                # Until the end, the rows still serve as the surroundings of the next.
+                columns[role] = values if is_last and values.flags.writeable else values.copy()
         self._n_rows += len(ticks)
         self._span = [(self._span or index)[0], index[-1]]
         table, warnings = pd.DataFrame(columns, index=index, copy=False), self._warnings()
@@ -220,18 +350,15 @@ class Reader:
 
     def _warnings(self) -> list[SkwindlangevinWarning]:
         """The warnings of the steps, and those that follow from the record so far."""
-        late = ReadLog()
-        if removed := self.log.removed():
-            cause = f"Removed {'; '.join(map(_phrase, removed))}."
-            clocks_changed = self.log.count("rows", CONFLICTING)[0] and not self.in_utc
-            if any(entry["reason"] == FROZEN for entry in removed):
-                remedy = "To keep frozen values, set <setting>."
-                late.alert(cause, remedy, parameter="drop_frozen", value=False)
-                cause = "Time stamps repeat with other values."
-            elif not clocks_changed:
-                late.alert(cause, "")
-            if clocks_changed:
-                late.alert(cause, "If the clocks changed, set <parameter>.", parameter="timezone")
+        late, removed = ReadLog(), self.log.removed()
+        cause = f"Removed {'; '.join(map(_phrase, removed))}."
+        if self.log.count("rows", CONFLICTING)[0] and not self.in_utc:
+            late.alert(cause, "If the clocks changed, set <parameter>.", parameter="timezone")
+        elif any(entry["reason"] == FROZEN for entry in removed):
+            remedy = "To keep frozen values, set <setting>."
+            late.alert(cause, remedy, parameter="drop_frozen", value=False)
+        elif removed:
+            late.alert(cause, "")
         top = self.stats.power_ceiling(least=0)
         lowest, highest = self.stats.extremes.get("power", (0, 0))
         most = tuning.LARGEST_TURBINE if self.labels["turbine"].codes else tuning.LARGEST_FARM
@@ -274,7 +401,7 @@ class Reader:
                 if role not in rows:
                     fill = np.int16(-1) if role in LABELS else np.float32("nan")
                     rows[role] = np.full(length(rows), fill)
-            if stats is not None:
+            if stats is not None and length(rows):
                 stats.add(rows)
             return rows, in_utc
 
@@ -283,15 +410,13 @@ class Reader:
             n_lost = sum(entry["count"] for entry in log.removed() if entry["column"] == "rows")
             if n_lost > max(tuning.MAX_LOST_ROWS, self.stats.n_rows):
                 raise _unreadable(log)
-            if not length(rows):
-                continue
-            if plan.stamps is None:
-                assert self.options.dt is not None
+            if plan.stamps is None and self.options.dt:
                 numbers = (n_rows + np.arange(length(rows))) // len(plan.groups)
                 rows["time"] = np.round(numbers * self.options.dt * SECOND).astype(np.int64)
                 log.note("The file has no time stamps, so its rows count from 1970-01-01.")
             n_rows += length(rows)
-            yield rows, in_utc
+            if length(rows):
+                yield rows, in_utc
 
 
 def _known_step(grid: clock.SamplingGrid, name: str) -> int:
@@ -314,7 +439,7 @@ def _phrase(entry: dict[str, Any]) -> str:
 
 def _most_removed(log: ReadLog, column: str) -> str:
     entries = [entry for entry in log.removed() if entry["column"] == column]
-    return f" ({_phrase(max(entries, key=itemgetter('count')))})" if entries else ""
+    return f" ({_phrase(max(entries, key=lambda entry: entry['count']))})" if entries else ""
 
 
 def _in_threads(function: Callable[[Any], Any], items: Iterator[Any]) -> Iterator[Any]:

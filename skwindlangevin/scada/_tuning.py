@@ -1,7 +1,7 @@
 """The constants that decide how a file is read.
 
 All were chosen by judgement, with the exports of the tests in view, and none was fitted. Wind is in
-m/s and power in kW. A pair of a share and a count stands for whichever is more.
+m/s and power in kW.
 """
 
 # Limits, far above real use, that keep a broken file from exhausting memory.
@@ -76,8 +76,8 @@ CENTURY_TURN = 70
 EXACT_STEPS, ROUND_STEP = 0.9, 0.08
 #: Jittered stamps keep to a grid if the mean of their phases on the circle is this long.
 GRID_CONCENTRATION = 0.3
-#: A record is refused if more rows fall on one step, or repeat a stamp with other values.
-MERGED_ROWS, CONFLICTING_ROWS = (0.02, 2), (0.3, 6)
+#: A record is refused if these shares of its rows fall on one step, or conflict, and not only few.
+MERGED_ROWS, CONFLICTING_ROWS, FEW_MERGED, FEW_ROWS = 0.02, 0.3, 2, 6
 
 # Units that a file does not name.
 #: Rarely in m/s: a median above the first at the start, a month's mean above the second, or half of
@@ -98,8 +98,9 @@ PER_UNIT, DENSITIES, SAME_DENSITY = 0.05, (0.8, 1.4), 0.005
 LIGHT_WIND, FRESH_WIND, LEAST_RISE = (3, 6), (8, 13), 1.2
 #: The share of good samples (%) below which a lidar's or sodar's mean is not used.
 LEAST_QUALITY = 80
-#: The highest power is told from this many values above this power, without the highest few.
-FEWEST_POWERS, LEAST_POWER, SPIKES = 20, 10.0, (0.01, 3)
+#: The highest power is told from this many values above this power, without the highest share
+#: or, if that is more, the highest few.
+FEWEST_POWERS, LEAST_POWER, SPIKES, FEW_SPIKES = 20, 10.0, 0.01, 3
 #: Power outside these multiples of the highest is impossible.
 POSSIBLE_LOADS = (-0.5, 2.0)
 #: A code for a missing value is a measurement if a neighbouring value is within this share of it.

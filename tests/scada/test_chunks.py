@@ -77,6 +77,12 @@ def test_a_large_unsorted_file_is_refused_before_the_first_chunk(tmp_path):
         next(read_farm_chunks(path))
 
 
+def test_a_record_without_a_usable_row_is_refused(tmp_path):
+    path = write(tmp_path, truth(5, start="2024-03-31 02:00").to_csv())
+    with pytest.raises(ValueError, match=r"most rows cannot be read.*clock change skipped"):
+        next(read_farm_chunks(path, timezone="Europe/Berlin"))
+
+
 def test_is_large(tmp_path):
     truth(1000).to_parquet(tmp_path / "a.parquet")
     for path in (write(tmp_path, truth(1000).to_csv()), tmp_path / "a.parquet"):

@@ -188,6 +188,7 @@ def test_dirt_between_the_rows(tmp_path, monkeypatch, block):
         (b"time,wind_speed\n2024-01-01 00:00,8,1\n", "do not fit"),
         (b"time,wind_speed\n2024-01-01 00:00,8\n9999-01-01 00:00,8\n", "outside the years"),
         (truth(3000).to_csv().encode() + b"x\n" * 100_000, "are no rows"),
+        (truth(1000).to_csv().encode() + b"noon,8,90,500\n" * 1200, "most rows cannot be read"),
         (bytes(range(256)) * 4, "not text"),
         (gzip.compress(truth().to_csv().encode())[:-40], "damaged"),
         (b"PAR1 and no more", "damaged"),

@@ -46,13 +46,13 @@ def test_a_warning_of_the_unit_gives_the_setting_that_ends_it(tmp_path):
     assert mended["power"].tolist() == pytest.approx(truth()["power"].tolist())
 
 
-def test_frozen_values_and_repeated_stamps_each_get_their_remedy(tmp_path):
+def test_one_warning_counts_frozen_values_and_repeated_stamps(tmp_path):
     table = truth()
     table.iloc[10:20, 0] = 7.31
     table.index = table.index[:-1].append(table.index[-2:-1])
-    with pytest.warns(DataWarning) as caught:
+    with pytest.warns(DataWarning, match="duplicate time stamp.*frozen sensor") as caught:
         read_scada(write(tmp_path, table.to_csv()))
-    assert [entry.message.parameter for entry in caught] == ["drop_frozen", "timezone"]
+    assert [entry.message.parameter for entry in caught] == ["timezone"]
 
 
 def test_a_file_is_named_once(tmp_path):

@@ -25,8 +25,9 @@ SECOND = 1_000_000
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
 
-#: The three numbers of a date whose spelling leaves their order open.
+#: The three numbers of a date; and with them their order, if known, and a time of day.
 Triple = tuple[int, int, int]
+_Fields = tuple[Triple, str | None, int]
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 #: Excel's serial number of 1 January 1970.
@@ -169,10 +170,10 @@ def number_scale(value: float) -> str | None:
     """What kind of time stamp a number of this size is, if any."""
     if tuning.SERIAL_DAYS[0] < value < tuning.SERIAL_DAYS[1]:
         return "Excel serial days"
-    if _COMPACT.fullmatch(f"{value:.0f}") and len(f"{value:.0f}") != 10:
-        found = _fields(f"{value:.0f}")
+    # Ten digits are left to the epoch counts below.
+    if len(digits := f"{value:.0f}") != 10 and _COMPACT.fullmatch(digits):
         earliest, latest = tuning.DIGIT_YEARS
-        if found and earliest < found[0][0] < latest and _day(found[0], "ymd") != NAT:
+        if earliest < int(digits[:4]) < latest and any_reading(digits) != NAT:
             return "digits"
     for unit, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         if tuning.EPOCH_SECONDS[0] < value / per_second < tuning.EPOCH_SECONDS[1]:
@@ -184,19 +185,25 @@ def number_scale(value: float) -> str | None:
 
 def read_numbers(values: Floats, scale: str) -> Integers:
     """Time stamps from serial days, epoch counts, elapsed seconds or runs of digits."""
-    values = values.astype(np.float64)
     known = np.isfinite(values)
     values = np.where(known, values, 0.0)
     if scale == "digits":
         ticks = read_dates(pa.array(np.clip(values, 0, 1e18).astype(np.int64)).cast(TEXT), None)
+        return np.where(known, ticks, NAT)
+    if scale == "Excel serial days":
+        # A double resolves a serial to under a microsecond, but spreadsheets keep less.
+        micros = np.round((values - _EXCEL_EPOCH) * 86_400_000) * 1e3
     else:
-        if scale == "Excel serial days":
-            # A double resolves a serial to under a microsecond, but spreadsheets keep less.
-            micros = np.round((values - _EXCEL_EPOCH) * 86_400_000) * 1e3
-        else:
-            micros = values * {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}[scale.split()[-1]]
-        ticks = np.round(np.clip(micros, -4e18, 4e18)).astype(np.int64)
-    return np.where(known, ticks, NAT)
+        micros = values * {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}[scale.split()[-1]]
+    return np.where(known, np.round(np.clip(micros, -4e18, 4e18)).astype(np.int64), NAT)
+
+
+def any_reading(text: str) -> int:
+    """A date in whichever order makes it possible, or ``NAT``."""
+    if (found := _fields(text)) is None:
+        return NAT
+    day = max(_day(found[0], found[1] or order) for order in ("dmy", "mdy", "ymd"))
+    return NAT if day == NAT else day + found[2]
 
 
 def _integers(text: pa.Array) -> Integers:
@@ -211,8 +218,7 @@ def _offset(name: str) -> int:
 
 
 def _read_date(text: str, order: str | None) -> int:
-    found = _fields(text)
-    if found is None:
+    if (found := _fields(text)) is None:
         return NAT
     date, own_order, clock = found
     order = own_order or order
@@ -223,7 +229,7 @@ def _read_date(text: str, order: str | None) -> int:
     return NAT if day == NAT else day + clock
 
 
-def _fields(text: str) -> tuple[Triple, str | None, int] | None:
+def _fields(text: str) -> _Fields | None:
     """A date's numbers, their order if the spelling shows it, and a time written without colons."""
     text = text[:80].strip(" \t'\",T=")
     if found := _COMPACT.fullmatch(text):
@@ -236,9 +242,7 @@ def _fields(text: str) -> tuple[Triple, str | None, int] | None:
     return None
 
 
-def _with_clock(
-    date: Triple, order: str | None, clock: list[int]
-) -> tuple[Triple, str | None, int] | None:
+def _with_clock(date: Triple, order: str | None, clock: list[int]) -> _Fields | None:
     seconds = clock[0] * 3600 + clock[1] * 60 + clock[2]
     return (date, order, seconds * SECOND) if seconds <= 86400 and max(clock) < 60 else None
 
@@ -270,13 +274,3 @@ def _day(date: Triple, order: str) -> int:
         return (datetime.date(year, month, day).toordinal() - _EPOCH) * DAY
     except ValueError:
         return NAT
-
-
-def any_reading(text: str) -> int:
-    """A date in whichever order makes it possible, or ``NAT``."""
-    found = _fields(text)
-    if found is None:
-        return NAT
-    orders = [found[1]] if found[1] else ["dmy", "mdy", "ymd"]
-    day = max(_day(found[0], order) for order in orders)
-    return NAT if day == NAT else day + found[2]

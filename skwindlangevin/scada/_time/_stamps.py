@@ -15,7 +15,7 @@ from ...exceptions import FileError
 from .. import _tuning as tuning
 from .._column_names import CALENDAR, parse_column_name
 from .._header._tables import TEXT, FileTable, Piece, decoded, is_text, to_floats
-from .._log import ReadLog, errors_about_file, quoted, shortened
+from .._log import ReadLog, errors_about_file, shortened
 from . import _dates
 from ._dates import DAY, HOUR, NAT, SECOND
 
@@ -162,11 +162,6 @@ def _calendar_columns(table: FileTable) -> dict[str, int]:
     return parts
 
 
-def why_no_stamps(table: FileTable) -> str:
-    """The cause for a table in which no time was found."""
-    return f"no time stamps with a year were recognised among {quoted(table.headers, 6)}."
-
-
 def stamps_from(table: FileTable, columns: list[int]) -> Stamps:
     """How to read the time from given columns."""
     kind, scale = kind_of_time(table, columns[0])
@@ -202,10 +197,8 @@ def _example(table: FileTable, column: int) -> str:
     return shortened(next(filter(None, table.sample(column).cast(TEXT).to_pylist()), ""))
 
 
-def stamped_at_end(table: FileTable, stamps: Stamps | None) -> bool:
+def stamped_at_end(table: FileTable, stamps: Stamps) -> bool:
     """Whether the file's names, preamble, logger or hours say that stamps end their period."""
-    if stamps is None:
-        return False
     if any(_ENDS.search(line) for line in table.preamble):
         return True
     if table.preamble and re.match(r"\W*TOA(5|CI1)\b", table.preamble[0]):
