@@ -166,9 +166,9 @@ def plateau(power: Floats) -> float | None:
     for width in tuning.PLATEAU_WIDTHS:
         high = power[power >= (1 - width) * top]
         below = np.count_nonzero(power >= (1 - 2 * width) * top) - len(high)
+        above = np.count_nonzero(high > top)
         # Time piles up at rated power, whereas a mere tail thins out towards its end.
-        needed = max(2 * int(below), tuning.FEWEST_ON_PLATEAU)
-        if top > 0 and np.count_nonzero(high <= top) >= needed:
+        if top > 0 and len(high) - above >= np.max([2 * below, above, tuning.FEWEST_ON_PLATEAU]):
             return float(np.median(high))
     # Means of a changing wind crowd near their top only if the curve levels off there.
     crowded = len(high) >= max(tuning.CROWD_SHARE * len(power), tuning.FEWEST_IN_CROWD)

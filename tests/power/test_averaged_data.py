@@ -117,9 +117,9 @@ def test_assumed_turbulence_is_that_of_the_mean_over_turbines(rows, tmp_path):
     )
     table.to_parquet(tmp_path / "farm.parquet")
     data = sw.workflows.read_training(tmp_path / "farm.parquet", wind_correlation=0)
-    with pytest.warns(UserWarning, match="turbulence intensity of 0.055"):
+    with pytest.warns(UserWarning, match="turbulence intensity of 0.033"):
         generator = sw.workflows.fit_pipeline(data)[0]
-    assert generator.turbulence_["turbulence_intensity"].tolist() == pytest.approx([0.11025 / 2])
+    assert generator.turbulence_["turbulence_intensity"].tolist() == pytest.approx([0.065 / 2])
 
 
 def test_a_narrow_steep_record_keeps_a_rising_curve():

@@ -51,3 +51,9 @@ def test_one_rule_finds_a_rating_that_the_means_seldom_reach():
     power = power.sample(frac=1, random_state=0).set_axis(wind(0, 1000).index)
     assert estimate_rated_power(power.to_numpy()) == 2000
     assert sw.PowerDownscaler().fit(power).rated_power_ == 2000
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_long_tail_is_no_plateau(seed):
+    power = np.random.default_rng(seed).lognormal(size=50_000)
+    assert estimate_rated_power(power) == np.quantile(power, 0.999)
