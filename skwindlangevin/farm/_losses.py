@@ -3,11 +3,10 @@
 import numpy as np
 
 from .._core.arrays import Flags, Floats
-from . import _thresholds as thresholds
-from ._expectation import Expectation, Readings
-from ._outages import CAUSES, MISSING, Episode
-from ._states import Operation
-from ._table import TurbineTable
+from . import _tuning as tuning
+from ._curves import Expectation, Readings
+from ._states import CAUSES, MISSING, Operation
+from ._table import Episode, TurbineTable
 
 #: The causes that cost energy.
 COSTLY = ("loss", "cap", "stop", "curtailment", "unclear")
@@ -36,13 +35,13 @@ def book(episodes: list[Episode], operation: Operation, expected: Floats) -> Non
     state_of = {cause: state for state, cause in CAUSES.items()}
     readings, states, farm = operation.readings, operation.states, operation.farm
     shortfall = shortfall_of(readings, expected)
-    unclaimed = operation.free & (expected > thresholds.PRODUCING * readings.top)
+    unclaimed = operation.free & (expected > tuning.PRODUCING * readings.top)
     for episode in sorted(episodes, key=lambda episode: episode.stop - episode.first):
         cells = episode.turbine, episode.span
         if episode.cause in state_of:
             counted = (states[cells] == state_of[episode.cause]) & (shortfall[cells] > 0)
             if episode.cause == "cap":
-                counted &= expected[cells] - shortfall[cells] > thresholds.CAP_CLIPS * episode.size
+                counted &= expected[cells] - shortfall[cells] > tuning.CAP_CLIPS * episode.size
         elif episode.cause in ("loss", "unclear"):
             counted = unclaimed[cells].copy()
             unclaimed[cells] = False
@@ -55,10 +54,8 @@ def book(episodes: list[Episode], operation: Operation, expected: Floats) -> Non
             whole = np.nansum(expected[cells][states[cells] != MISSING], dtype=float)
             episode.deficit = episode.lost.sum() / whole if whole > 0 else np.nan
         if episode.cause in ("stop", "loss", "unclear") and "air_temperature" in farm:
-            cold = farm["air_temperature"][episode.span] <= thresholds.ICING_TEMPERATURE
-            episode.icing = bool(
-                episode.lost @ cold > thresholds.ICING_SHARE * episode.lost.sum() > 0
-            )
+            cold = farm["air_temperature"][episode.span] <= tuning.ICING_TEMPERATURE
+            episode.icing = bool(episode.lost @ cold > tuning.ICING_SHARE * episode.lost.sum() > 0)
 
 
 def account(periods: TurbineTable, expected: Floats, episodes: list[Episode]) -> dict[str, Floats]:
@@ -74,4 +71,4 @@ def account(periods: TurbineTable, expected: Floats, episodes: list[Episode]) ->
     parts["produced"] = np.nansum(power, axis=1, dtype=float)
     whole = np.sum(expected, axis=1, dtype=float, where=~np.isnan(expected + power))
     parts |= {"unexplained": whole - sum(parts.values()), "expected": whole}
-    return {name: sums * periods.step / thresholds.HOUR for name, sums in parts.items()}
+    return {name: sums * periods.step / tuning.HOUR for name, sums in parts.items()}

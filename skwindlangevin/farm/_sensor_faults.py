@@ -5,21 +5,21 @@ from typing import TypedDict
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats
+from .._core.air import air_density, without_impossible
+from .._core.arrays import Flags, Floats, Integers, read_only
 from .._core.circular import circular_mean, sector_of, shortest_turn
+from .._core.errors import warn
 from .._core.periods import means_from
-from .._core.quantities import AIR_COLUMNS
+from .._core.quantities import AIR_COLUMNS, QUANTITIES
 from .._core.time_axis import NANOSECONDS
-from . import _consensus as consensus
-from . import _thresholds as thresholds
-from ._consensus import median_of
-from ._density import wind_factor
-from ._expectation import Conditions
-from ._outages import Episode, best_stretch, joined_episodes
-from ._sensors import INSTRUMENTS
-from ._table import TurbineTable
+from .._kernels.monitor import paired_means
+from ..exceptions import AssumptionWarning, DataWarning
+from . import _tuning as tuning
+from ._curves import Conditions
+from ._sensors import INSTRUMENTS, Clock, Periods, judge_wind, median_of
+from ._table import Episode, TurbineTable, best_stretch, joined_episodes
 
-SENSORS = {name: INSTRUMENTS[name] for name in thresholds.LEAST_MOVEMENT}
+SENSORS = {name: INSTRUMENTS[name] for name in tuning.LEAST_MOVEMENT}
 
 
 class UsualOffset(TypedDict):
@@ -32,8 +32,8 @@ class UsualOffset(TypedDict):
 def learn_offsets(periods: TurbineTable, running: Flags) -> dict[str, UsualOffset]:
     """The usual offsets of the vanes and thermometers; NaN for a turbine without that sensor."""
     offsets = {}
-    days = periods.blocks(thresholds.DAY)
-    for signal in thresholds.LEAST_SHIFT.keys() & periods.signals.keys():
+    days = periods.blocks(tuning.DAY)
+    for signal in tuning.LEAST_SHIFT.keys() & periods.signals.keys():
         values = np.where(running, periods[signal], np.nan)
         offset: Floats = np.zeros(len(values))
         for _ in range(2):
@@ -69,7 +69,7 @@ def conditions_of(
     factor = wind_factor(farm, air, np.arange(n_periods + 1))[0].astype(np.float32)
     direction = farm.get("wind_direction", np.full(n_periods, np.nan))
     wind = np.where(sound, periods["wind_speed"] * factor, np.nan)
-    return Conditions(periods["power"], wind, sector_of(direction, thresholds.N_SECTORS))
+    return Conditions(periods["power"], wind, sector_of(direction, tuning.N_SECTORS))
 
 
 def find_stuck(
@@ -120,7 +120,7 @@ def one_per_fault(episodes: list[Episode]) -> list[Episode]:
             joined.append(episode)
             continue
         longer = max(last, episode, key=lambda e: e.stop - e.first)
-        if episode.first - last.stop > thresholds.SAME_FAULT * (longer.stop - longer.first):
+        if episode.first - last.stop > tuning.SAME_FAULT * (longer.stop - longer.first):
             joined.append(episode)
             continue
         stop, ongoing = max(last.stop, episode.stop), last.ongoing or episode.ongoing
@@ -129,19 +129,19 @@ def one_per_fault(episodes: list[Episode]) -> list[Episode]:
 
 
 def _lasting(turbine: int, shown: Flags, ended: Flags, step: float) -> list[Episode]:
-    return joined_episodes(turbine, shown, ended, "", fewest=thresholds.STUCK_TIME / step)
+    return joined_episodes(turbine, shown, ended, "", fewest=tuning.STUCK_TIME / step)
 
 
 def _absurd_wind(periods: TurbineTable, top: Floats) -> Flags:
     """Mark iced cups and zeros, by the consensus that the farm's signals are made with."""
     absurd = np.zeros(periods.marks.shape, dtype=bool)
     ticks = periods.numbers * round(periods.step * NANOSECONDS)
-    edges = [*periods.blocks(30 * thresholds.DAY), len(ticks)]
+    edges = [*periods.blocks(30 * tuning.DAY), len(ticks)]
     for span in map(slice, edges, edges[1:]):
         # Turbines of any size and unit are compared as if each had 2,000 kW.
         wind, power = periods["wind_speed"][:, span].T, (periods["power"][:, span] / top).T * 2000
-        hours = consensus.Periods(ticks[span], consensus.Clock())
-        faults = consensus.judge_wind(hours.slot_means(wind), hours.slot_means(power), hours, False)
+        hours = Periods(ticks[span], Clock())
+        faults = judge_wind(hours.slot_means(wind), hours.slot_means(power), hours, False)
         absurd[:, span] = hours.to_times(faults.wrong).T
     return absurd
 
@@ -161,9 +161,7 @@ def find_shifts(
         away = _difference(signal, values, _farm_value(signal, values))
         away[:, np.sum(~np.isnan(values), axis=0) < 3] = np.nan
         for turbine, own in enumerate(away):
-            least = np.fmax(
-                thresholds.LEAST_SHIFT[signal], thresholds.SHIFT_STDS * usual["std"][turbine]
-            )
+            least = np.fmax(tuning.LEAST_SHIFT[signal], tuning.SHIFT_STDS * usual["std"][turbine])
             places = np.flatnonzero(~np.isnan(own))
             for first, stop in _stretches_off(np.abs(own[places]), least, periods.step):
                 inside = own[places[first:stop]]
@@ -172,7 +170,7 @@ def find_shifts(
                     size = _difference(signal, circular_mean(inside), np.zeros(()))
                 if abs(size) >= least:
                     span = int(places[first]), int(places[stop - 1]) + 1
-                    ongoing = (len(places) - stop) * periods.step < thresholds.STUCK_TIME
+                    ongoing = (len(places) - stop) * periods.step < tuning.STUCK_TIME
                     episodes.append(
                         Episode(turbine, *span, SENSORS[signal], ongoing, size=float(size))
                     )
@@ -181,13 +179,13 @@ def find_shifts(
 
 def _stretches_off(size: Floats, least: float, step: float) -> list[tuple[int, int]]:
     """CUSUM: each period votes for or against a shift, so that no spike can outvote the others."""
-    most = 1 - thresholds.SHIFT_VOTE
-    votes = np.clip(size / least - thresholds.SHIFT_VOTE, -most, most)
+    most = 1 - tuning.SHIFT_VOTE
+    votes = np.clip(size / least - tuning.SHIFT_VOTE, -most, most)
     found, parts = [], [(0, len(votes))]
     while parts:
         begin, end = parts.pop()
         first, stop = (begin + place for place in best_stretch(votes[begin:end]))
-        if votes[first:stop].sum() * step >= thresholds.SHIFT_VOTES * thresholds.SHIFT_TIME:
+        if votes[first:stop].sum() * step >= tuning.SHIFT_VOTES * tuning.SHIFT_TIME:
             found.append((first, stop))
             parts += [(begin, first), (stop, end)]
     return found
@@ -203,7 +201,7 @@ def _has_moved(signal: str, farm: Floats) -> bool:
     if farm.size == 0:
         # A nacelle holds its direction and a thermometer its degree for hours, but wind never.
         return signal == "wind_speed"
-    return bool(np.ptp(_difference(signal, farm, farm[0])) >= thresholds.LEAST_MOVEMENT[signal])
+    return bool(np.ptp(_difference(signal, farm, farm[0])) >= tuning.LEAST_MOVEMENT[signal])
 
 
 def _difference(signal: str, values: Floats, other: Floats) -> Floats:
@@ -215,3 +213,55 @@ def _farm_value(signal: str, values: Floats) -> Floats:
         return median_of(values)
     centre = circular_mean(values, axis=0).astype(np.float32)
     return (centre + median_of(_difference(signal, values, centre))) % 360
+
+
+def wind_factor(
+    columns: dict[str, Floats], usual: dict[str, float], edges: Integers, n_blocks: int = 1
+) -> tuple[Floats, Floats]:
+    """Between neighbouring ``edges``: the factor on the wind speed, and its standard error.
+
+    Each ``n_blocks`` of them are a window, within which a working sensor's reading moves.
+    """
+    air, variance = {}, np.zeros(len(edges) - 1)
+    for name, value in usual.items():
+        means = np.full(len(variance), np.nan)
+        if name in columns:
+            column = read_only(without_impossible(name, columns[name]))
+            means = _unless_stuck(paired_means(column, column, edges)[0], name, value, n_blocks)
+        else:
+            warn(
+                AssumptionWarning(
+                    f"The reference had '{name}' and this data has not, so its usual value is "
+                    "assumed and small losses may be missed.",
+                    "Add the column.",
+                )
+            )
+        variance += tuning.DENSITY_STD[name] ** 2 * np.isnan(means)
+        air[name] = np.where(np.isnan(means), value, means)
+    density = np.broadcast_to(air_density(air) / air_density(usual), variance.shape)
+    # (D1), from IEC 61400-12-1: the wind speed goes with the cube root of the density.
+    return np.cbrt(density), np.sqrt(variance) / 3
+
+
+def _unless_stuck(means: Floats, name: str, usual: float, n_blocks: int) -> Floats:
+    """Catch the only sensor, or one that all turbines share, which no other can outvote.
+
+    Far denser air would be booked as a loss, so one window without a change is enough to drop it.
+    Any other stuck value only gets a warning, since it takes a day to be sure of it.
+    """
+    windows = means.reshape(-1, n_blocks)
+    lowest, highest = np.fmin.reduce(windows, axis=1), np.fmax.reduce(windows, axis=1)
+    excess = (means - usual) / tuning.STUCK_AIR[name]
+    dropped = np.isclose(lowest, highest, rtol=1e-9).repeat(n_blocks) & (excess > 1)
+    starts = np.flatnonzero(np.append(True, ~np.isclose(means[1:], means[:-1], rtol=1e-9)))
+    sizes = np.diff(starts, append=len(means))
+    doubted = (
+        np.repeat(sizes >= tuning.LONGEST_REPEAT, sizes)
+        & (np.abs(excess) > tuning.DOUBTFUL_AIR)
+        & ~dropped
+    )
+    for stuck, effect in ((dropped, "there it counts as missing"), (doubted, "losses may be off")):
+        if stuck.any():
+            cause = f"'{name}' is stuck at {means[stuck][0]:.4g} {QUANTITIES[name].unit}"
+            warn(DataWarning(f"{cause} for a time, and {effect}.", "Check the sensor."))
+    return np.where(dropped, np.nan, means)

@@ -1,7 +1,7 @@
-"""The one checked table of a measured farm: turbines by ten-minute periods."""
+"""The one checked table of a measured farm: turbines by ten-minute periods, and episodes in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from .._core.air import without_impossible
 from .._core.arrays import Flags, Floats, Integers
 from .._core.errors import warn
-from .._core.periods import directions_from, group_starts, means_from
+from .._core.periods import directions_from, group_starts, means_from, runs_of
 from .._core.quantities import AIR_COLUMNS
 from .._core.record import as_floats
 from .._core.time_axis import (
@@ -24,10 +24,10 @@ from .._core.time_axis import (
 )
 from .._core.words import duration, listed
 from ..exceptions import DataError, DataWarning
-from . import _thresholds as thresholds
-from ._frozen import frozen_feed
+from . import _tuning as tuning
 from ._marks import INTERRUPTED, NORMAL, Conventions, recorded_marks, standing
 from ._rows import TurbineRows
+from ._traces import frozen_feed
 
 SIGNALS = ("wind_speed", "power", "wind_direction", *AIR_COLUMNS)
 
@@ -54,6 +54,10 @@ class TurbineTable:
     def stamps(self, numbers: Any) -> pd.Index:
         """The starts of the periods with these numbers."""
         return stamps_at(np.asarray(numbers, np.int64) * round(self.step * NANOSECONDS), self.like)
+
+    def named(self, turbines: Flags) -> str:
+        """The marked turbines, for a message."""
+        return listed([self.names[k] for k in np.flatnonzero(turbines)])
 
     def during(self, which: Any) -> "TurbineTable":
         """Some of the periods."""
@@ -125,7 +129,7 @@ def read_table(data: Any, known: Conventions) -> tuple[TurbineTable, Conventions
         own_marks = np.maximum(marks[own], NORMAL)
         if fast:
             own_marks = np.maximum(own_marks, standing(values) * np.int8(INTERRUPTED))
-        least = thresholds.LEAST_COVERAGE * step / row_step
+        least = tuning.LEAST_COVERAGE * step / row_step
         for name, column in values.items():
             # Air is often logged more slowly than the rest.
             needed = least if name in ("wind_speed", "power") else 1
@@ -144,7 +148,7 @@ def _row_step(ticks: list[Integers], fitted: float | None) -> float:
     """The usual seconds between a turbine's rows."""
     steps = np.concatenate([np.diff(own[:2000]) for own in ticks])
     step = usual_step(steps) / NANOSECONDS if steps.size else fitted or TEN_MINUTES
-    longest = fitted or thresholds.LONGEST_STEP
+    longest = fitted or tuning.LONGEST_STEP
     if step <= longest * (1 + STEP_TOLERANCE):
         return step
     if fitted and max(map(len, ticks)) < 6:  # Too few to tell a longer step from missing rows.
@@ -183,7 +187,7 @@ def _drop_codes(
         highest[code] = max(float(usual), ratings.get(names[code], 0.0))
     floor, wrong = np.median(list(highest.values())), np.zeros(len(power), dtype=bool)
     for code, own in groups.items():
-        above, below = (load * max(highest[code], floor) for load in thresholds.CODE_LOADS)
+        above, below = (load * max(highest[code], floor) for load in tuning.CODE_LOADS)
         wrong[own] = (above > 0) & ((power[own] > above) | (power[own] < below))
     if wrong.any():
         named = listed([names[code] for code, own in groups.items() if wrong[own].any()])
@@ -214,7 +218,7 @@ def _drop_frozen(periods: TurbineTable) -> None:
             values[frozen] = np.nan
 
 
-def strangers(wind: Floats) -> Flags:
+def strangers(wind: Floats, correlation: float = tuning.ONE_SITE) -> Flags:
     """Mark the turbines that do not share the wind of most, from turbines by periods.
 
     A calm at one site would pass for a stop or a dead sensor beside the turbines of another.
@@ -224,6 +228,58 @@ def strangers(wind: Floats) -> Flags:
     away = np.where(known, wind - means[:, None], 0).astype(np.float32)
     present = known.astype(np.float32)
     products, squares = away @ away.T, away**2 @ present.T
-    alike = products >= thresholds.ONE_SITE * np.sqrt(squares * squares.T)
-    alike |= squares + squares.T - 2 * products < thresholds.SAME_WIND**2 * (present @ present.T)
+    alike = products >= correlation * np.sqrt(squares * squares.T)
+    alike |= squares + squares.T - 2 * products < tuning.SAME_WIND**2 * (present @ present.T)
     return alike.sum(axis=1) <= len(alike) / 2
+
+
+@dataclass
+class Episode:
+    """One condition of one turbine, from the period ``first`` to the one before ``stop``."""
+
+    turbine: int
+    first: int
+    stop: int
+    cause: str
+    #: Whether nothing in the data shows that it has ended.
+    ongoing: bool = False
+    p_value: float = np.nan
+    deficit: float = np.nan
+    #: A cap's level, or by how much a sensor reads too high.
+    size: float = np.nan
+    icing: bool = False
+    #: The power that it cost in each of its periods.
+    lost: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def span(self) -> slice:
+        """Its periods."""
+        return slice(self.first, self.stop)
+
+
+def joined_episodes(
+    turbine: int,
+    shown: Flags,
+    ended: Flags,
+    cause: str,
+    evident: Flags | None = None,
+    fewest: float = 1,
+) -> list[Episode]:
+    """From first to last ``shown``, each stretch without an end that has enough evidence."""
+    firsts, stops = runs_of(~ended)
+    seen = np.append(0, np.cumsum(shown if evident is None else evident))
+    kept = seen[stops] - seen[firsts] >= fewest
+    episodes = []
+    for first, stop in zip(firsts[kept].tolist(), stops[kept].tolist(), strict=True):
+        places = first + np.flatnonzero(shown[first:stop])
+        episodes.append(
+            Episode(turbine, int(places[0]), int(places[-1]) + 1, cause, stop == len(shown))
+        )
+    return episodes
+
+
+def best_stretch(gain: Floats) -> tuple[int, int]:
+    """The first place of the stretch with the largest sum, and the place after its last."""
+    total = np.append(0, np.cumsum(gain, dtype=float))
+    stop = int(np.argmax(total - np.minimum.accumulate(total)))
+    return stop - int(np.argmin(total[stop::-1])), stop

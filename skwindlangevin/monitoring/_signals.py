@@ -1,26 +1,28 @@
 """From farm signals, per-turbine tables and plain arrays to the farm's signals on a clock."""
 
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from .._core.arrays import Floats, Integers, read_only
+from .._core import words
+from .._core.arrays import Flags, Floats, Integers, read_only
 from .._core.errors import collect_warnings, warn
+from .._core.periods import gap_free_runs
 from .._core.quantities import AIR_COLUMNS, WIND_COLUMNS
 from .._core.record import Record, as_table, read_record, time_stamps
-from .._core.time_axis import same_step, ticks_of
+from .._core.time_axis import NANOSECONDS, same_step, stamps_at, ticks_of
 from .._core.training import align_power, estimate_rated_power, usable_sample
 from ..exceptions import DataError, DataWarning
 from ..farm._combine import combine_turbines, warn_of_gaps
-from ..farm._consensus import HOUR
 from ..farm._marks import CURTAILED, AbnormalOperation, Conventions, ratings_of, recorded_marks
 from ..farm._rows import TurbineRows, is_per_turbine
-from ..farm._sensors import SensorCheck
-from ..farm._thresholds import GOOD_WIND
+from ..farm._sensors import HOUR, SensorCheck
+from ..farm._tuning import GOOD_WIND
 from ..power._training_rows import without_held_rows
+from . import _tuning as tuning
 
 SIGNAL_COLUMNS = (*WIND_COLUMNS, "power")
 _OPTIONAL = ("wind_direction", "power_setpoint", *AIR_COLUMNS)
@@ -306,3 +308,65 @@ def _read_turbines(
     signals = _read_farm(farm, dt, step)
     record = replace(signals.record, n_features=n_features, names=names)
     return replace(signals, record=record, rows=rows, table=sensors.mended(table), fleet=fleet)
+
+
+class WindBlocks(NamedTuple):
+    """The only anemometer's mean ``speed`` in blocks of ``seconds``, numbered from 1970."""
+
+    speed: Floats
+    numbers: Integers
+    seconds: float
+
+    def after(self, earlier: "WindBlocks") -> "WindBlocks":
+        """The ``earlier`` blocks, and then these."""
+        speed, numbers = (np.append(earlier[k], self[k]) for k in range(2))
+        return WindBlocks(speed, numbers, self.seconds)
+
+    def tail(self) -> "WindBlocks":
+        """What later blocks need in order to be judged: the latest reading, and the one before."""
+        first = np.flatnonzero(self._moved()).max(initial=1) - 1
+        first = max(
+            first, len(self.speed) - int(tuning.LONGEST_CALM / self.seconds) - tuning.FEWEST_DEAD
+        )
+        return WindBlocks(self.speed[first:].copy(), self.numbers[first:].copy(), self.seconds)
+
+    def dead_runs(self) -> tuple[Integers, Integers]:
+        """A true calm begins and ends in light wind, and does not hold one reading for a day."""
+        if not self.speed.size:
+            return self.numbers, self.numbers
+        starts, stops = gap_free_runs(self.speed > tuning.CALM, self._moved())
+        seconds = (stops - starts) * self.seconds
+        # A jump across a gap in the data is none.
+        jumps = np.pad(
+            (np.abs(np.diff(self.speed)) > tuning.CALM_JUMP) & (np.diff(self.numbers) == 1), 1
+        )
+        dead = (jumps[starts] | jumps[stops]) & (seconds >= tuning.SHORTEST_DEAD)
+        dead = (dead | (seconds > tuning.LONGEST_CALM)) & (stops - starts >= tuning.FEWEST_DEAD)
+        return starts[dead], stops[dead]
+
+    def _moved(self) -> Flags:
+        return np.abs(np.diff(self.speed, prepend=np.inf)) > 1e-6
+
+
+def warn_of_false_calm(
+    blocks: WindBlocks, like: pd.DatetimeIndex | None, earlier: WindBlocks | None = None
+) -> None:
+    """Warn of a dead anemometer, unless the ``earlier`` blocks have shown it already."""
+    told = np.empty(0, dtype=int)
+    if earlier is not None:
+        blocks, told = blocks.after(earlier), earlier.dead_runs()[0]
+    starts, stops = blocks.dead_runs()
+    if not (new := ~np.isin(starts, told)).any():
+        return
+    first = starts[new][0]
+    when = stamps_at([int(blocks.numbers[first]) * round(blocks.seconds * NANOSECONDS)], like)[0]
+    when = words.stamp(when) if isinstance(when, pd.Timestamp) else f"second {when:,.0f}"
+    warn(
+        DataWarning(
+            f"The wind speed stands at {blocks.speed[first]:.1f} m/s for "
+            f"{words.duration((stops - starts)[new].sum() * blocks.seconds)}, first from {when}, "
+            "unlike a true calm. That time counts as low wind, so a stop in it is not found.",
+            "Check for a dead anemometer or a logger that fills gaps with zeros, and take the wind "
+            "from a neighbour or a mast.",
+        )
+    )

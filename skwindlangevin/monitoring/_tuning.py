@@ -1,12 +1,12 @@
 """The constants of both detectors, and their origin. Power is a share of rated power.
 
-Those of operating states, sensors and power curves are in ``farm/_thresholds.py``. Starting values
+Those of operating states, sensors and power curves are in ``farm/_tuning.py``. Starting values
 and limits that only keep a fit finite stand where they act.
 """
 
 import numpy as np
 
-from ..farm._thresholds import DAY, HOUR
+from ..farm._tuning import DAY, HOUR
 
 # ---- DriftAnomalyDetector ----
 

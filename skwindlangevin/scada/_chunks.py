@@ -21,9 +21,9 @@ from .._core.parameters import check_count
 from .._core.periods import whole_periods
 from ..exceptions import FileError
 from ..farm._combine import combine_turbines, warn_of_absence, warn_of_gaps
+from ..farm._marks import infer_normal, tally
 from ..farm._rows import TurbineRows
 from ..farm._sensors import SensorCheck
-from ..farm._status import infer_normal, tally
 from . import _tuning as tuning
 from ._aggregate import abnormal_operation
 from ._cleaning import RecordStats

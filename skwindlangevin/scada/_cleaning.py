@@ -12,8 +12,8 @@ import numpy as np
 
 from .._core.arrays import Flags, Floats, Integers
 from .._core.quantities import MISSING_CODES, QUANTITIES, TURBULENCE_COLUMNS, WIND_COLUMNS
-from ..farm._frozen import fewest_repeats, repeated, stuck_wind
-from ..farm._thresholds import GOOD_WIND
+from ..farm._traces import fewest_repeats, repeated, stuck_wind
+from ..farm._tuning import GOOD_WIND
 from . import _tuning as tuning
 from ._log import ReadLog
 from ._options import COMPONENTS, POWER_COMPANIONS, SIGNALS

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from .._core.arrays import Floats, Integers
 from .._core.quantities import WIND_COLUMNS
 from ..exceptions import FileError
-from ..farm._thresholds import GOOD_WIND
+from ..farm._tuning import GOOD_WIND
 from . import _tuning as tuning
 from ._cleaning import coded_rows, of_good_quality, screened
 from ._column_names import TURBINE_LABEL, parse_column_name

@@ -16,8 +16,8 @@ from .._core.parameters import as_seconds, check_choice
 from .._core.pipelines import steps_of
 from ..exceptions import DataError, DataWarning, ParameterError
 from ..monitoring import DriftAnomalyDetector
-from ..monitoring.drift._calibration import check_rate, window_length
 from ..monitoring.drift._detector import unwrap
+from ..monitoring.drift._scoring import check_rate, window_length
 from ..report._facts import Facts, facts_of
 from ..report._monitoring import MonitoringResult, PlantEvents
 from ..report._turbines import faults_in

@@ -13,7 +13,7 @@ from .._core.files import atomic
 from .._core.storage import FORMAT_VERSION, split_version, stored_by_subpackage
 from .._core.time_axis import ticks_of
 from ..exceptions import DataError, FileError
-from ..monitoring.turbines._tracking import Track, tracked_table
+from ..monitoring.turbines._tables import Track, tracked_table
 
 
 @stored_by_subpackage

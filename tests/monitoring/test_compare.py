@@ -4,7 +4,7 @@ import pytest
 
 import skwindlangevin as sw
 from skwindlangevin.monitoring.drift import _comparison
-from skwindlangevin.monitoring.drift._period_test import persistence
+from skwindlangevin.monitoring.drift._window_tests import persistence
 from tests.monitoring.farms import losing, minutes, red_noise, ten_minute_farm, windy_start
 
 DAY = 86400

@@ -12,7 +12,7 @@ from skwindlangevin.exceptions import (
     ExtrapolationWarning,
     ParameterError,
 )
-from skwindlangevin.farm._outages import best_stretch
+from skwindlangevin.farm._table import best_stretch
 from tests.monitoring.sites import (
     DAY,
     WATCHED,
@@ -308,3 +308,23 @@ def test_unusable_references_and_settings_are_refused(month):
         sw.TurbineLossDetector().fit(pd.concat([month, elsewhere]))
     with pytest.warns(DataWarning, match="small losses will be missed"):
         sw.TurbineLossDetector().fit(days_of(month, 0, 7))
+
+
+@pytest.mark.parametrize(("correlation", "refused"), [(0.1, True), (0.42, False), (0.5, False)])
+def test_loosely_related_wind_gets_a_warning_and_unrelated_wind_a_refusal(
+    month, correlation, refused
+):
+    own = month.query("turbine == 'A'")
+    wind = own["wind_speed"].to_numpy()
+    # A share of its periods change places, which leaves the power curve as it is.
+    generator, order = np.random.default_rng(0), np.arange(len(own))
+    moved = np.flatnonzero(generator.random(len(own)) > correlation)
+    order[moved] = generator.permutation(moved)
+    assert np.corrcoef(wind, wind[order])[0, 1] == pytest.approx(correlation, abs=0.04)
+    rows = pd.concat([month, own.iloc[order].set_axis(own.index).assign(turbine="Z")])
+    if refused:
+        with pytest.raises(DataError, match="Turbine Z does not have the wind"):
+            sw.TurbineLossDetector().fit(rows)
+    else:
+        with pytest.warns(DataWarning, match="turbine Z follows the others' only loosely"):
+            assert "Z" in sw.TurbineLossDetector().fit(rows).turbines_

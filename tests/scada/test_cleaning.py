@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skwindlangevin import read_scada
-from skwindlangevin.farm._frozen import repeated
+from skwindlangevin.farm._traces import repeated
 from tests.scada.exports import assert_same, removed, truth, write
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,6 +6,7 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 from scipy.integrate import cumulative_trapezoid
+from scipy.ndimage import correlate1d
 
 from ..._core.arrays import Flags, Floats
 from ..._core.defaults import WIND_BIN
@@ -16,12 +17,10 @@ from ..._core.time_axis import COARSE_STEP, NANOSECONDS, period_numbers, same_st
 from ...exceptions import DataError, DataWarning
 from ...power import KramersMoyalEstimator, ParametricLangevinModel
 from .. import _tuning as tuning
-from ._averaged_drift import local_drift, zeros_of
-from ._period_test import judge_period
 from ._scoring import ScoredPeriod
-from ._window_tests import ALARM
+from ._window_tests import ALARM, judge_period
 
-#: Drift and potential are tabulated at this share of rated power.
+#: Drift and potential are tabulated at this share of rated power, or of the expected power.
 _RESOLUTION = 0.005
 
 #: Arrays of one length by name, since a DataFrame must not be stored.
@@ -343,3 +342,41 @@ def _fits(model: KramersMoyalEstimator | ParametricLangevinModel, rows: pd.DataF
         warn(DataWarning(cause, "Alarms need none; for the drift, give a longer period."))
         return False
     return True
+
+
+def local_drift(ratio: Floats, change: Floats) -> tuple[Floats, Floats]:
+    """Evenly spaced ratios and their mean change, by local linear regression.
+
+    Between averages the wind moves the power far more than the farm's own state does, so power is
+    a ratio to the expected one. That shows the states that last, and not the rotors' inertia.
+    Where there are few rows, the estimate leans on the straight line through all of them.
+    """
+    cells = np.rint(ratio / _RESOLUTION).astype(int)
+    nodes = np.arange(cells.min() - 1, cells.max() + 2) * _RESOLUTION
+    away = ratio - ratio.mean()
+    slope = away @ change / max(away @ away, _RESOLUTION**2)
+    rest = change - change.mean() - slope * away
+    counts, totals = (np.bincount(cells - cells.min() + 1, w, len(nodes)) for w in (None, rest))
+    reach = round(4 * tuning.DRIFT_BANDWIDTH / _RESOLUTION)
+    offsets = np.arange(-reach, reach + 1) * _RESOLUTION / tuning.DRIFT_BANDWIDTH
+
+    def moment(values: np.ndarray, order: int) -> np.ndarray:
+        weights = np.exp(-(offsets**2) / 2) * offsets**order
+        return correlate1d(values.astype(float), weights, mode="constant")
+
+    n, first, second = (moment(counts, order) for order in range(3))
+    n, second = n + tuning.DRIFT_SHRINKAGE, second + tuning.DRIFT_SHRINKAGE
+    level = (second * moment(totals, 0) - first * moment(totals, 1)) / (n * second - first**2)
+    return nodes, change.mean() + slope * (nodes - ratio.mean()) + level
+
+
+def zeros_of(nodes: Floats, drift: Floats, ratio: Floats, change: Floats) -> dict[str, Floats]:
+    """The fixed points, each with the ``count`` of the rows that start nearest to it."""
+    before = np.flatnonzero((drift[:-1] > 0) != (drift[1:] > 0))
+    slope = np.diff(drift)[before] / _RESOLUTION
+    points = nodes[before] - drift[before] / slope
+    nearest = np.searchsorted((points[1:] + points[:-1]) / 2, ratio)
+    count = np.bincount(nearest, minlength=len(points))[: len(points)]
+    noise = np.std(change - np.interp(ratio, nodes, drift))
+    error = noise / np.abs(slope) / np.sqrt(np.where(count > 0, count, np.nan))
+    return {"power": points, "standard_error": error, "slope": slope, "count": count}

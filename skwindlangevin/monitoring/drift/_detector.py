@@ -20,7 +20,6 @@ from ..._core.record import as_table, read_record
 from ..._core.storage import StoredEstimator, stored_by_public_name
 from ..._core.time_axis import COARSE_STEP
 from ...exceptions import DataError, DataWarning, ParameterError
-from .._false_calm import warn_of_false_calm
 from .._signals import (
     SIGNAL_COLUMNS,
     FarmSignals,
@@ -29,14 +28,21 @@ from .._signals import (
     learn_limits,
     read_reference,
     read_watched,
+    warn_of_false_calm,
     watched_step,
     with_idle_power,
 )
-from ._calibration import check_rate, learn, warn_of_hidden_turbines, window_length
 from ._comparison import Comparison, compare, fit_reference_dynamics
 from ._events import EventMerger, event_table
 from ._monitor import Monitor
-from ._scoring import ScoredPeriod, from_format_2
+from ._scoring import (
+    ScoredPeriod,
+    check_rate,
+    from_format_2,
+    learn,
+    warn_of_hidden_turbines,
+    window_length,
+)
 
 
 @stored_by_public_name

@@ -15,11 +15,10 @@ import pandas as pd
 from ..._core.arrays import Floats
 from ..._core.time_axis import stamps_at
 from .. import _tuning as tuning
-from .._inference import change_points
 from .._signals import TurbineSet
 from ._turbines import Shortfall, ShortfallTracker, TurbineAccount, culprits, shortfalls
 from ._window_grid import WindowLayout
-from ._window_tests import INTERMITTENT, NO_DATA, NORMAL, SUSTAINED, JudgedWindow
+from ._window_tests import INTERMITTENT, NO_DATA, NORMAL, SUSTAINED, JudgedWindow, change_points
 
 
 class Event(NamedTuple):

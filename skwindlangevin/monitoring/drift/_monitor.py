@@ -12,12 +12,13 @@ from ..._core.record import as_table, time_stamps
 from ..._core.time_axis import NANOSECONDS, STEP_TOLERANCE, stamped_axis, stamps_at, ticks_of
 from ...exceptions import DataError
 from ...farm._rows import encode_labels, is_per_turbine
-from .._false_calm import WindBlocks, warn_of_false_calm
 from .._signals import (
     FEW_STAMPS,
     USED_COLUMNS,
+    WindBlocks,
     checked_totals,
     read_watched,
+    warn_of_false_calm,
     watched_step,
 )
 from ._events import EventMerger, event_table

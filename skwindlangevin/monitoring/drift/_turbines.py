@@ -13,12 +13,19 @@ from ..._core.circular import sector_of
 from ..._core.periods import group_starts
 from ..._core.time_axis import NANOSECONDS
 from ..._kernels import monitor as kernel
-from ...farm import _thresholds as thresholds
-from ...farm._consensus import means_between
-from ...farm._curves import first_curves, learn_curves, plain_curves
-from ...farm._expectation import SPEEDS, Conditions, Curves, Readings
+from ...farm._curves import (
+    SPEEDS,
+    Conditions,
+    Curves,
+    Readings,
+    first_curves,
+    learn_curves,
+    plain_curves,
+)
 from ...farm._losses import expected_power, shortfall_of
+from ...farm._sensors import means_between
 from ...farm._states import classify_at_once
+from ...farm._tuning import HOUR, N_SECTORS, STANDING, STOP_EVIDENCE
 from .. import _tuning as tuning
 from .._signals import FarmSignals
 from ._window_grid import WindowGrid
@@ -51,7 +58,7 @@ def turbine_blocks(signals: FarmSignals, grid: WindowGrid, unit: float) -> Turbi
     for block in rows.blocks(starts):
         own = starts[slice(*np.searchsorted(starts, [block.times.start, block.times.stop]))]
         wind, power = (block.spread(column, np.nan) for column in columns)
-        still = power <= thresholds.STANDING * unit / len(members)
+        still = power <= STANDING * unit / len(members)
         means = [means_between(values, own - own[0]) for values in (wind, power)]
         stood = (
             means_between(still.astype(np.float32), own - own[0])
@@ -60,7 +67,7 @@ def turbine_blocks(signals: FarmSignals, grid: WindowGrid, unit: float) -> Turbi
         )
         parts.append([*means, stood])
     wind, power, stood = np.concatenate(parts, axis=1)[..., members].transpose(0, 2, 1)
-    sector = sector_of(grid.direction.ravel()[places], thresholds.N_SECTORS)
+    sector = sector_of(grid.direction.ravel()[places], N_SECTORS)
     conditions = Conditions(power / unit, wind * grid.density_factor.ravel()[places], sector)
     return TurbineBlocks(conditions, places, np.diff(edges)[places] * signals.step, stood)
 
@@ -102,9 +109,9 @@ class TurbineAccount:
         by_power = np.where(free, shortfall_of(readings, views.by_power) * blocks.seconds, lost)
         by_power[np.isnan(views.by_power)] = 0
         farm = np.broadcast_to(due.sum(axis=0), due.shape)
-        stood = blocks.standing * due * (expected > thresholds.STOP_EVIDENCE * readings.top)
+        stood = blocks.standing * due * (expected > STOP_EVIDENCE * readings.top)
         self.energies = np.stack([np.where(known, lost, np.nan), due, by_power, farm, stood], -1)
-        self.full_hour = readings.top[:, 0].astype(float) * thresholds.HOUR
+        self.full_hour = readings.top[:, 0].astype(float) * HOUR
 
         layout = grid.layout
         window, block = np.divmod(blocks.places, layout.n_blocks)

@@ -13,8 +13,8 @@ from ..._core.arrays import Flags, Floats, Integers
 from ..._core.periods import directions_from
 from ..._core.time_axis import NANOSECONDS, STEP_TOLERANCE, TEN_MINUTES
 from ..._kernels.monitor import paired_means
-from ...farm._density import wind_factor
-from ...farm._frozen import frozen_feed
+from ...farm._sensor_faults import wind_factor
+from ...farm._traces import frozen_feed
 from .. import _tuning as tuning
 from .._signals import FarmSignals
 

@@ -9,17 +9,22 @@ from ..._core import words
 from ..._core.arrays import Flags, Floats, Integers
 from ..._core.errors import warn
 from ...exceptions import DataError, DataWarning, ExtrapolationWarning
-from ...farm import _thresholds as thresholds
-from ...farm._expectation import Expectation, Readings
+from ...farm._curves import Expectation, Readings
 from ...farm._losses import book, expected_power
-from ...farm._outages import CAPPED, RUNNING, Episode
 from ...farm._sensor_faults import one_per_fault
-from ...farm._states import classify
-from ...farm._table import TurbineTable
+from ...farm._states import CAPPED, RUNNING, classify
+from ...farm._table import Episode, TurbineTable
+from ...farm._tuning import DISTANT_WEIGHT
 from .. import _tuning as tuning
 from ._changes import BOTH, CURVE, POWER, Change, Estimate, Evidence, block_sums
-from ._plausibility import check_stops, check_unit, warn_of_clocks, warn_of_scale, warn_of_zeros
-from ._reference import Reference
+from ._reference import (
+    Reference,
+    check_stops,
+    check_unit,
+    warn_of_clocks,
+    warn_of_scale,
+    warn_of_zeros,
+)
 
 
 class RunningDeficit(NamedTuple):
@@ -139,7 +144,7 @@ def _judge(
     rate: float,
 ) -> tuple[Expectation, list[tuple[Evidence, list[Change], float]]]:
     """Set the likeliest culprits aside and judge again, until no other appears."""
-    near = reference["curves"]["weights"] > 2 * thresholds.DISTANT_WEIGHT
+    near = reference["curves"]["weights"] > 2 * DISTANT_WEIGHT
     n_neighbours = int(neighbours.any(axis=1).sum()) - 1
     suspect = np.zeros((len(free), len(edges) - 1), dtype=bool)
     for _ in range(tuning.MOST_ROUNDS):

@@ -10,13 +10,13 @@ from ..._core.errors import warn
 from ..._core.parameters import check_choice, check_positive, check_share
 from ..._core.storage import StoredEstimator, stored_by_public_name
 from ...exceptions import AssumptionWarning
-from ...farm._expectation import SPEEDS
+from ...farm._curves import SPEEDS
 from ...farm._marks import Conventions
 from ...farm._table import TurbineTable, read_table
 from .. import _tuning as tuning
 from ._assessment import Assessment, assess
+from ._changes import score_at
 from ._reference import learn_reference, limits_of
-from ._scatter import score_at
 from ._tables import daily_table, findings_table, period_table, summary_table
 
 _LIMITS = {

@@ -1,4 +1,4 @@
-"""What is learned from the reference: curves, the sensors' offsets, and the healthy scatter."""
+"""What the reference teaches, and the faults of an export that would pass for a turbine's."""
 
 from typing import Any, TypedDict
 
@@ -6,14 +6,11 @@ import numpy as np
 
 from ..._core import words
 from ..._core.air import usual_air
-from ..._core.arrays import Flags, Floats
+from ..._core.arrays import Flags, Floats, Integers
 from ..._core.errors import warn
 from ...exceptions import DataError, DataWarning
-from ...farm import _thresholds as thresholds
-from ...farm._curves import first_curves, learn_curves
-from ...farm._expectation import SPEEDS, Conditions, Curves, Readings
+from ...farm._curves import SPEEDS, Conditions, Curves, Readings, first_curves, learn_curves
 from ...farm._marks import NORMAL, Conventions
-from ...farm._outages import IDLE, RUNNING
 from ...farm._sensor_faults import (
     UsualOffset,
     conditions_of,
@@ -21,12 +18,26 @@ from ...farm._sensor_faults import (
     find_stuck,
     learn_offsets,
 )
-from ...farm._states import find_states
-from ...farm._table import TurbineTable, strangers
+from ...farm._sensors import median_of
+from ...farm._states import IDLE, RUNNING, find_states
+from ...farm._table import Episode, TurbineTable, strangers
+from ...farm._tuning import (
+    CAP_RELEASED,
+    CAP_TIME,
+    DAY,
+    FEWEST_TELLING,
+    GOOD_WIND,
+    HOUR,
+    OTHER_SITE,
+    PRODUCING,
+    STANDING,
+    STOP_EVIDENCE,
+    STORM,
+)
 from .. import _tuning as tuning
+from .._signals import WindBlocks, warn_of_false_calm
 from . import _changes as sums
-from ._plausibility import warn_of_clocks
-from ._scatter import Scatter, measure_scatter
+from ._changes import Scatter, measure_scatter
 
 
 class Reference(TypedDict):
@@ -65,12 +76,10 @@ def learn_reference(periods: TurbineTable, conventions: Conventions, cut_out: fl
         return learn_reference(_without(periods, flat), conventions, cut_out)
     warn_of_clocks(periods, sound)
     states, _ = find_states(periods, Readings(curves, conditions), sound, cut_out)
-    free = (
-        unmarked & np.isin(states, (RUNNING, IDLE)) & (conditions.wind < thresholds.STORM * cut_out)
-    )
+    free = unmarked & np.isin(states, (RUNNING, IDLE)) & (conditions.wind < STORM * cut_out)
     normal = free & ~_outliers(curves, conditions, free)
     curves = learn_curves(conditions, normal, curves)
-    hours = np.sum(normal & producing, axis=1) * periods.step / thresholds.HOUR
+    hours = np.sum(normal & producing, axis=1) * periods.step / HOUR
     ratings = dict(zip(periods.names, curves["own"][:, -1].tolist(), strict=True))
     return Reference(
         names=periods.names,
@@ -85,7 +94,7 @@ def learn_reference(periods: TurbineTable, conventions: Conventions, cut_out: fl
 
 def limits_of(reference: Reference) -> list[DataWarning]:
     """A warning if the reference is short."""
-    usual = float(np.median(reference["hours"])) * thresholds.HOUR
+    usual = float(np.median(reference["hours"])) * HOUR
     if usual >= tuning.SHORT_REFERENCE:
         return []
     cause = (
@@ -96,21 +105,26 @@ def limits_of(reference: Reference) -> list[DataWarning]:
 
 
 def _check_one_site(periods: TurbineTable, sound: Flags) -> None:
-    if (apart := strangers(np.where(sound, periods["wind_speed"], np.nan))).any():
-        names = np.array(periods.names, dtype=object)[apart].tolist()
-        raise DataError(
-            f"Turbine {words.listed(names)} does not have the wind of most of the others.",
-            "Fit each site by itself, and check that all turbines keep the same clock.",
+    wind = np.where(sound, periods["wind_speed"], np.nan)
+    remedy = "Fit each site by itself, and check that all turbines keep the same clock."
+    if (apart := strangers(wind, OTHER_SITE)).any():
+        cause = f"Turbine {periods.named(apart)} does not have the wind of most of the others."
+        raise DataError(cause, remedy)
+    if (apart := strangers(wind)).any():
+        cause = (
+            f"The wind of turbine {periods.named(apart)} follows the others' only loosely, so a "
+            "calm may pass for a stop."
         )
+        warn(DataWarning(cause, remedy))
 
 
 def _mostly_capped(conditions: Conditions, curves: Curves, usable: Flags, step: float) -> Flags:
     """Mark the periods at a cap that held for so long that the median curve has followed it."""
     top, power = curves["own"][:, -1:], conditions.power
     above = np.sum(usable & (power > tuning.ABOVE_A_CAP * top), axis=1, keepdims=True)
-    level = np.abs(power - top) < thresholds.CAP_RELEASED * top
+    level = np.abs(power - top) < CAP_RELEASED * top
     is_level = curves["reach"][:, None] == SPEEDS[-1]
-    return level & is_level & (above * step >= thresholds.CAP_TIME)
+    return level & is_level & (above * step >= CAP_TIME)
 
 
 def _outliers(curves: Curves, conditions: Conditions, usable: Flags) -> Flags:
@@ -118,7 +132,7 @@ def _outliers(curves: Curves, conditions: Conditions, usable: Flags) -> Flags:
     readings = Readings(curves, conditions)
     unit = readings.sensitivity + tuning.SCATTER_LOAD * readings.top
     sizes = np.abs(conditions.power - readings.own) / unit
-    telling = usable & (readings.own > thresholds.PRODUCING * readings.top)
+    telling = usable & (readings.own > PRODUCING * readings.top)
     far = np.zeros(usable.shape, dtype=bool)
     for row, size, known in zip(far, sizes, telling, strict=True):
         if known.any():
@@ -134,7 +148,7 @@ def _highest(periods: TurbineTable) -> Floats:
 
 
 def _producing(periods: TurbineTable) -> Flags:
-    return periods["power"] > thresholds.PRODUCING * _highest(periods)
+    return periods["power"] > PRODUCING * _highest(periods)
 
 
 def _with_enough(periods: TurbineTable) -> TurbineTable:
@@ -191,3 +205,105 @@ def _cross_validated(
         by_power=scatter(sums.POWER_LOSS, sums.POWER, tuning.COARSER),
         anemometer=scatter(sums.GAP, sums.BOTH, tuning.COARSER),
     )
+
+
+def check_unit(periods: TurbineTable, top: Floats) -> None:
+    """Power in another unit would pass for a cap or a stop of every turbine at once."""
+    load = (periods["power"] / top)[periods["wind_speed"] > GOOD_WIND]
+    load, (low, high) = load[load > 0], tuning.UNIT_LOADS
+    if load.size >= FEWEST_TELLING and not low < np.quantile(load, 0.9) < high:
+        raise DataError(
+            f"In good wind the power is about {np.quantile(load, 0.9):.2g} times the highest of "
+            "the reference, so their units differ.",
+            "Give both in the same unit.",
+        )
+
+
+def check_stops(periods: TurbineTable, readings: Readings, episodes: list[Episode]) -> None:
+    """Refuse a stop whose small power follows the curve: one turbine or file is in another unit."""
+    for stop in episodes:
+        if stop.cause != "stop" or stop.stop - stop.first < FEWEST_TELLING:
+            continue
+        power, own = (values[stop.turbine, stop.span] for values in (readings.power, readings.own))
+        top = readings.top[stop.turbine, 0]
+        telling = (own > STOP_EVIDENCE * top) & (power <= STANDING * top)
+        if telling.sum() < FEWEST_TELLING:
+            continue
+        power, own = power[telling], own[telling]
+        low, share, high = np.quantile(power / own, [0.2, 0.5, 0.8])
+        # In steady wind a constant offset of the meter has a steady ratio too.
+        steady = 0 < high < tuning.UNIT_RATIO * low and np.ptp(power) > 0
+        if steady and np.corrcoef(power, own)[0, 1] > tuning.UNIT_CORRELATION:
+            when = words.stamp(periods.stamps(periods.numbers[[stop.first]])[0])
+            raise DataError(
+                f"From {when} the power of turbine {periods.names[stop.turbine]} follows its curve "
+                f"at {share:.1g} times the size, so its unit differs from the reference's.",
+                "Give all turbines and files in the same unit.",
+            )
+
+
+def warn_of_scale(periods: TurbineTable, readings: Readings, states: Integers) -> None:
+    """Neighbours cannot correct for a change that they all share, if it is beyond any weather."""
+    telling = (states == RUNNING) & (readings.own > STOP_EVIDENCE * readings.top)
+    # Beyond its end a curve is too low, so only a shortfall tells there.
+    telling &= readings.in_range | (readings.power < readings.own)
+    days = periods.blocks(DAY)
+    counts, power, own = (
+        np.add.reduceat(np.where(telling, values, 0), days, axis=1, dtype=float)
+        for values in (1, readings.power, readings.own)
+    )
+    shares = power / np.where(counts >= FEWEST_TELLING, own, np.nan)
+    factor = tuning.BEYOND_WEATHER
+    off = (np.fmax.reduce(shares) < 1 / factor) | (np.fmin.reduce(shares) > factor)
+    # One turbine that runs alone on some day is no evidence of the whole export.
+    off &= 2 * np.sum(~np.isnan(shares), axis=0) > np.sum(counts.any(axis=1))
+    if off.any():
+        when = words.stamp(periods.stamps(periods.numbers[days[off][:1]])[0])
+        warn(
+            DataWarning(
+                f"On {words.count(int(off.sum()), 'day')}, first from {when}, every turbine gives "
+                f"about {np.nanmedian(shares[:, off]):.2g} times the power of its curve. That may "
+                "be ice, or another unit than the reference's. The causes and the energy lost "
+                "while running cannot be trusted there.",
+                "Check the units, such as km/h for m/s or kWh for kW. DriftAnomalyDetector costs "
+                "a loss of the whole farm.",
+            )
+        )
+
+
+def warn_of_clocks(periods: TurbineTable, sound: Flags) -> None:
+    """A turbine on another clock seems to stand in the others' wind. It takes three to tell."""
+    wind = np.where(sound, periods["wind_speed"], np.nan)
+    farm = np.where(sound.sum(axis=0) >= 3, median_of(wind), np.nan)
+    places = np.arange(0, len(farm), len(farm) // 2000 + 1)
+    wind, hours = (
+        wind[:, places],
+        np.arange(-2 * tuning.MOST_HOURS, 2 * tuning.MOST_HOURS + 1) / 2,
+    )
+    scatter = np.full((len(hours), len(wind)), np.inf)
+    for row, lag in zip(scatter, np.rint(hours * HOUR / periods.step), strict=True):
+        wanted = periods.numbers[places] - int(lag)
+        at = np.minimum(np.searchsorted(periods.numbers, wanted), len(farm) - 1)
+        away = wind - np.where(periods.numbers[at] == wanted, farm[at], np.nan)
+        enough = np.sum(~np.isnan(away), axis=1) >= 4 * FEWEST_TELLING
+        row[enough] = np.nanvar(away[enough], axis=1)
+    as_stamped = scatter[hours == 0][0]
+    off = np.isfinite(as_stamped) & (scatter.min(axis=0) < tuning.CLOCK_GAIN * as_stamped)
+    if off.any():
+        lags = hours[scatter.argmin(axis=0)]
+        named = [f"{periods.names[k]} ({lags[k]:+g} h)" for k in np.flatnonzero(off)]
+        warn(
+            DataWarning(
+                f"The clock of turbine {words.listed(named)} differs from the others', to judge "
+                "by its wind. That gives false stops, and wrong costs for true ones.",
+                "Give all turbines in one time zone.",
+            )
+        )
+
+
+def warn_of_zeros(periods: TurbineTable) -> None:
+    """With every anemometer dead, no neighbour is left to show a stop."""
+    highest = np.fmax.reduce(periods["wind_speed"], axis=0)
+    known = ~np.isnan(highest)
+    blocks = WindBlocks(highest[known], periods.numbers[known], periods.step)
+    warn_of_false_calm(blocks, periods.like)

@@ -13,7 +13,7 @@ import pandas as pd
 from ..._core.arrays import Flags
 from ..._core.errors import warn
 from ...exceptions import AssumptionWarning, DataError
-from ...farm._status import chosen_values, meaning_of
+from ...farm._marks import chosen_values, meaning_of
 from .._column_names import TURBINE_LABEL, parse_column_name
 from .._log import quoted, shortened
 from .._rows import tidied

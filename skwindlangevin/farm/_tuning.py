@@ -23,9 +23,15 @@ FEWEST_TELLING = 18
 FROZEN_PERIODS, FROZEN_SECONDS, FROZEN_ROWS = 6, 120.0, 15
 #: Fewer equal values than this are chance, also where they are all that there is.
 FEWEST_FROZEN = 3
+#: Smaller codes for no value are too often true values. A code lies this share beyond all others.
+SMALLEST_CODE, APART = 999.0, 0.1
+#: Rows that are searched for resampling, and the bends among them that show it.
+MOST_ROWS, FEWEST_BENDS = 200_000, 12
 #: Two turbines share a site if their wind speeds correlate this well, or if their difference has a
 #: standard deviation below this (m/s), as in steady weather.
 ONE_SITE, SAME_WIND = 0.7, 1.0
+#: Below this correlation a reference is refused. Between the two, it gets a warning.
+OTHER_SITE = 0.4
 #: Constant power is a stuck meter if it is at times this multiple of what the wind can give.
 STUCK_METER = 1.5
 
