@@ -13,6 +13,7 @@ from skwindlangevin.exceptions import (
     ParameterError,
 )
 from skwindlangevin.farm._table import best_stretch
+from tests.monitoring.farms import ten_minute_turbines
 from tests.monitoring.sites import (
     DAY,
     WATCHED,
@@ -310,19 +311,19 @@ def test_unusable_references_and_settings_are_refused(month):
         sw.TurbineLossDetector().fit(days_of(month, 0, 7))
 
 
-@pytest.mark.parametrize(("correlation", "refused"), [(0.1, True), (0.42, False), (0.5, False)])
-def test_loosely_related_wind_gets_a_warning_and_unrelated_wind_a_refusal(
-    month, correlation, refused
-):
-    own = month.query("turbine == 'A'")
-    wind = own["wind_speed"].to_numpy()
-    # A share of its periods change places, which leaves the power curve as it is.
+@pytest.mark.parametrize("correlation", [0.3, 0.5, 0.65])
+def test_loosely_related_wind_gets_a_warning_and_unrelated_wind_a_refusal(correlation):
+    # In steady wind no reading is so far from the others' that its anemometer is blamed.
+    farm = ten_minute_turbines(30, seed=0)
+    own = farm.query("turbine == 'A'")
+    # Some of its periods change places, which leaves the power curve as it is.
     generator, order = np.random.default_rng(0), np.arange(len(own))
     moved = np.flatnonzero(generator.random(len(own)) > correlation)
     order[moved] = generator.permutation(moved)
-    assert np.corrcoef(wind, wind[order])[0, 1] == pytest.approx(correlation, abs=0.04)
-    rows = pd.concat([month, own.iloc[order].set_axis(own.index).assign(turbine="Z")])
-    if refused:
+    other = own.iloc[order].set_axis(own.index).assign(turbine="Z")
+    assert own["wind_speed"].corr(other["wind_speed"]) == pytest.approx(correlation, abs=0.04)
+    rows = pd.concat([farm, other])
+    if correlation < 0.4:
         with pytest.raises(DataError, match="Turbine Z does not have the wind"):
             sw.TurbineLossDetector().fit(rows)
     else:
