@@ -183,10 +183,9 @@ class CleaningRules:
         #: How far back and ahead, in microseconds, the rules look from a row.
         self.reach = round(1.5 * step * (max(2 * self.frozen_rows, self.vane_rows) + 3))
 
-    def apply(self, rows: Rows, log: ReadLog, inner: slice = slice(None)) -> Rows:
-        """The rows ``inner``, with NaN for faults. The others are only their surroundings."""
-        first, last, _ = inner.indices(length(rows))
-        cleaned, copied = taken(rows, inner), set()
+    def apply(self, rows: Rows, log: ReadLog, first: int, last: int) -> Rows:
+        """Rows ``first`` to ``last``, with NaN for faults. The others are only their surroundings."""
+        cleaned, copied = taken(rows, slice(first, last)), set()
         for role, reason, found in list(self._faults(rows)):
             found = found[(found >= first) & (found < last)] - first
             found = found[~np.isnan(cleaned[role][found])]

@@ -242,7 +242,7 @@ class Reader:
             if n_sure and not is_last:
                 n_sure = max(int(np.searchsorted(ticks, ticks[-1] - rules.reach)), n_done)
             if n_sure > n_done:
-                yield self._table(rules.apply(rows, self.log, slice(n_done, n_sure)), is_last)
+                yield self._table(rules.apply(rows, self.log, n_done, n_sure), is_last)
             keep = int(np.searchsorted(ticks, ticks[n_sure - 1] - rules.reach)) if n_sure else 0
             window, n_done = [taken(rows, slice(keep, None))], n_sure - keep
 
@@ -270,9 +270,8 @@ class Reader:
 
     def total(self) -> str | None:
         """The name, such as "Total", under which the farm's sums stand among its turbines."""
-        names = list(self.labels["turbine"].codes)
-        totals = [name for name in names if _TOTAL.fullmatch(name)]
-        return totals[0] if totals and len(names) > 2 else None
+        names = self.labels["turbine"].codes
+        return next(filter(_TOTAL.fullmatch, names), None) if len(names) > 2 else None
 
     def _on_the_grid(self, rows: Rows) -> Rows:
         """Sorted rows without jitter and duplicates. Give all rows of a step together."""

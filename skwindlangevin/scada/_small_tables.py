@@ -7,7 +7,7 @@ another way, since it may be missing or consist of numbers: it is what stands ab
 import os
 import re
 from collections import Counter
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -110,7 +110,15 @@ def read_power_curve(
         else:
             speed, power, stated = *_wasp_curve(contents[0], air_density)[:2], "W"
         speed, power = curve_points(pd.Series(power, speed))
-        return as_curve(speed, _converted(power, unit or stated, rated_power))
+        unit, peak, near = unit or stated, power.max(), tuning.PER_UNIT
+        if unit is None and (1 - near <= peak <= 1 + near or (rated_power and peak == 100)):
+            unit = "pu" if peak < 100 else "%"
+        if unit is None or unit in POWER_UNITS:
+            return as_curve(speed, power * POWER_UNITS[unit] if unit else in_kilowatts(power))
+        if rated_power is None:
+            cause = f"the power curve peaks at {peak:g}, so it is per unit of rated power."
+            raise ParameterError(cause, "Give <parameter> or the unit.", parameter="rated_power")
+        return as_curve(speed, power * _SHARES[unit] * rated_power)
 
 
 def stated_parameters(path: str | os.PathLike, air_density: float | None) -> dict[str, float]:
@@ -171,19 +179,17 @@ def _tabled_curve(
     for rows in map(_cells_of, contents):
         across = list(map(list, zip(*rows, strict=True)))
         found = (_numbers_in(lines, fewest=3) for lines in (rows, across))
-        tables += islice(
-            (table for table in found if table and _speed_column(table) is not None), 1
-        )
+        tables += [table for table in found if table and _speed_column(table) is not None][:1]
     if not tables:
         cause = "it holds no power curve: no column of wind speeds with numbers beside it."
         raise FileError(cause, "Give wind speed in m/s and power in kW, in three rows or more.")
-    tables.sort(key=lambda table: not _power_columns(table, column))
-    table = tables[0]
+    named = [table for table in tables if _power_columns(table, column)]
+    table = (named or tables)[0]
     is_timed = any(_TIME.search(name.lower()) for name in table.names)
     if is_timed or len(table.values) > tuning.MAX_POINTS:
         cause = "this is a record over time, not a power curve or a model."
         raise FileError(cause, "Give the model or the curve first, and then the wind.")
-    if len(tables) > 1 and _power_columns(tables[1], column):
+    if len(named) > 1:
         warn(DataWarning("Several sheets hold a power curve. The first is taken."))
     chosen = _power_column(table, column, air_density)
     speed, power = table.values[:, _speed_column(table)], table.values[:, chosen]
@@ -235,24 +241,10 @@ def _power_column(table: Numbers, column: str | None, air_density: float) -> int
 
 def _stated_unit(name: str) -> str | None:
     """The last unit in a heading, unless it follows a number, as in the name 'V90 2 MW'."""
-    text = re.sub(r"\d[ -]?[km]w\b", "", name.lower())
-    matches = list(_UNIT.finditer(text))
-    if not matches:
+    if not (matches := _UNIT.findall(re.sub(r"\d[ -]?[km]w\b", "", name.lower()))):
         return None
-    symbol, prefix, per_unit, per_cent = matches[-1].groups()
+    symbol, prefix, per_unit, per_cent = matches[-1]
     return "pu" if per_unit else per_cent or _PREFIXES[symbol or prefix]
-
-
-def _converted(power: Floats, unit: str | None, rated_power: float | None) -> Floats:
-    peak, near = power.max(), tuning.PER_UNIT
-    if unit is None and (1 - near <= peak <= 1 + near or (rated_power and peak == 100)):
-        unit = "pu" if peak < 100 else "%"
-    if unit in _SHARES:
-        if rated_power is None:
-            cause = f"the power curve peaks at {peak:g}, so it is per unit of rated power."
-            raise ParameterError(cause, "Give <parameter> or the unit.", parameter="rated_power")
-        return power * _SHARES[unit] * rated_power
-    return in_kilowatts(power) if unit is None else power * POWER_UNITS[unit]
 
 
 def read_numbers(path: str | os.PathLike) -> Numbers:

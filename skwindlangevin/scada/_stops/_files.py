@@ -163,7 +163,7 @@ def _edges(table: FileTable) -> dict[str, Stamps]:
     if starts and ends and starts != ends:
         start = stamps_from(table, starts)
         # The ends may all be empty, and are spelled like the starts.
-        return {"start": start, "end": Stamps(tuple(ends), {}, start.scale, form=start.form)}
+        return {"start": start, "end": Stamps(table, ends, start.scale)}
     if not starts and not ends and (found := find_stamps(table)):
         starts = [column for column in found.columns if column in kinds]
     # Another time might be the end, under a name that does not say so.

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import UTC, tzinfo
 
 import numpy as np
@@ -35,21 +34,23 @@ _SHORT_PARTS = {
 }
 
 
-@dataclass
 class Stamps:
     """One column of stamps, a date and a time of day, or year, month, day, hour and so on.
 
     ``scale`` is set where the date is written in numbers, and ``order`` where day and month had to
-    be told apart. ``form`` is "hhmm" if the time of day is a number such as 2350. The first column
-    may also count days, within the year of the column ``year`` or else from 1970-01-01.
+    be told apart. The first column may also count days, within the year of the column ``year`` or
+    else from 1970-01-01.
     """
 
-    columns: tuple[int, ...]
-    types: dict[int, pa.DataType]
-    scale: str | None = None
-    order: str | None = None
-    form: str | None = None
-    year: int | None = None
+    def __init__(
+        self, table: FileTable, columns: list[int], scale: str | None, year: int | None = None
+    ) -> None:
+        self.columns = tuple(columns if year is None else [*columns, year])
+        self.types: dict[int, pa.DataType] = dict.fromkeys(self.columns, TEXT)
+        self.scale, self.year = scale, year
+        self.order: str | None = None
+        has_one_clock = len(columns) == (4 if scale == _CALENDAR else 2)
+        self.is_hhmm = has_one_clock and _is_hhmm(table.sample(columns[-1]))
 
     def read(self, piece: Piece) -> tuple[Integers, bool]:
         """Microseconds since 1970, ``NAT`` where unreadable, and whether they are in UTC."""
@@ -66,7 +67,7 @@ class Stamps:
         if self.year is not None:
             ticks = _added(ticks, _from_calendar(_plain_numbers(parts.pop()), 1, 1))
         if rest := parts[3 if is_calendar else 1 :]:
-            if self.form == "hhmm":
+            if self.is_hhmm:
                 clock, offsets = _from_hours(np.divmod(_hhmm(rest[0]), 100)), False
             elif len(rest) > 1 or (is_calendar and np.isfinite(_plain_numbers(rest[0])).any()):
                 clock, offsets = _from_hours(map(_plain_numbers, rest)), False
@@ -142,7 +143,7 @@ def find_stamps(table: FileTable) -> Stamps | None:
     if {"year", "month", "day"} <= set(parts):
         return stamps_from(table, calendar[:3] + (hours or time_of_day))
     if "day" in parts and "month" not in parts and time_of_day:
-        return _stamps(table, [parts["day"], *time_of_day], _DAY_NUMBER, parts.get("year"))
+        return Stamps(table, [parts["day"], *time_of_day], _DAY_NUMBER, parts.get("year"))
     return None
 
 
@@ -174,7 +175,7 @@ def stamps_from(table: FileTable, columns: list[int]) -> Stamps:
         cause = f"{table.headers[columns[0]]!r} holds values such as {example!r}, and no dates."
         remedy = "Name the time with <parameter>, or give <setting> and the step, dt."
         raise FileError(cause, remedy, parameter="columns", value={"time": None})
-    stamps = _stamps(table, columns, scale)
+    stamps = Stamps(table, columns, scale)
     if len(columns) == 1 and is_text(sample := table.sample(columns[0])):
         fast = [pa.float64()] if scale else [pa.timestamp("us"), pa.timestamp("us", "UTC")]
         for candidate in fast:
@@ -182,15 +183,6 @@ def stamps_from(table: FileTable, columns: list[int]) -> Stamps:
                 sample.filter(pc.not_equal(sample, "")).cast(candidate)
                 stamps.types[columns[0]] = candidate
     return stamps
-
-
-def _stamps(
-    table: FileTable, columns: list[int], scale: str | None, year: int | None = None
-) -> Stamps:
-    has_one_clock = len(columns) == (4 if scale == _CALENDAR else 2)
-    form = "hhmm" if has_one_clock and _is_hhmm(table.sample(columns[-1])) else None
-    columns = columns if year is None else [*columns, year]
-    return Stamps(tuple(columns), dict.fromkeys(columns, TEXT), scale, form=form, year=year)
 
 
 def _example(table: FileTable, column: int) -> str:
