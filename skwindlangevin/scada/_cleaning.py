@@ -184,7 +184,7 @@ class CleaningRules:
         self.reach = round(1.5 * step * (max(2 * self.frozen_rows, self.vane_rows) + 3))
 
     def apply(self, rows: Rows, log: ReadLog, first: int, last: int) -> Rows:
-        """Rows ``first`` to ``last``, with NaN for faults. The others are only their surroundings."""
+        """Rows ``first`` to ``last``, with NaN for faults. The others are their surroundings."""
         cleaned, copied = taken(rows, slice(first, last)), set()
         for role, reason, found in list(self._faults(rows)):
             found = found[(found >= first) & (found < last)] - first

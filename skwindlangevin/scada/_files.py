@@ -32,7 +32,8 @@ _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _EXTENSIONS = re.compile(
     r"(?i)(\.(csv|tsv|txt|dat|srw|parquet|pq|xls[xm]?|ods|nc4?|gz|bz2|xz|zip))+$"
 )
-_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_KINDS = {b"PAR1": "parquet", b"\xd0\xcf\x11\xe0": "workbook"}
+_KINDS |= dict.fromkeys((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"), "netcdf")
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _KEY = re.compile(r"([^\W\d][\w -]*)=(.+)")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -175,12 +176,8 @@ def _unpack(source: Source, limit: int, depth: int) -> list[Source]:
     """Tell the format from the first bytes, since extensions lie."""
     with source.open() as stream:
         magic = stream.read(8)
-    if magic.startswith(b"PAR1"):
-        return [replace(source, kind="parquet")]
-    if magic.startswith(_NETCDF):
-        return [replace(source, kind="netcdf")]
-    if magic.startswith(b"\xd0\xcf\x11\xe0"):
-        return [replace(source, kind="workbook")]
+    if kind := next((kind for mark, kind in _KINDS.items() if magic.startswith(mark)), None):
+        return [replace(source, kind=kind)]
     packer = next((module for mark, module in _PACKERS.items() if magic.startswith(mark)), None)
     if packer is None and not magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return [source]

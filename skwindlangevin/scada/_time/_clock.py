@@ -1,7 +1,7 @@
 """Repairs of the clock: local time, missing AM and PM, and jitter."""
 
 import datetime
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -100,8 +100,7 @@ def restore_afternoons(ticks: Integers, turbines: Integers | None, log: ReadLog)
     return restored
 
 
-@dataclass(frozen=True)
-class SamplingGrid:
+class SamplingGrid(NamedTuple):
     """The step of a record in microseconds, and where on the clock its stamps fall.
 
     ``phase`` is ``None`` for stamps that keep to no grid, and ``step`` for a single time.
