@@ -36,16 +36,12 @@ def curve_points(curve: Any) -> tuple[Floats, Floats]:
     speed, power = _without_repeats(points[np.argsort(points[:, 0], kind="stable")]).T
     if len(speed) < 3:
         raise _refused(f"The power curve has {len(speed)} point(s), and needs at least three.")
-    if power.max() <= 0 or power.min() < -0.1 * power.max():
+    if power.max() <= 0 or power.min() < -0.1 * power.max() or power[0] > 0.5 * power.max():
         raise _refused(
-            f"The power of the curve runs from {power.min():g} to {power.max():g}.",
-            "Give the power that the turbine delivers, without codes for missing values.",
-        )
-    if power[0] > 0.5 * power.max():
-        raise _refused(
-            f"The power curve begins at {power[0] / power.max():.0%} of its highest value, at "
-            f"{speed[0]:g} m/s.",
-            "Give the power from cut-in on, and not the thrust coefficient.",
+            f"The power curve begins at {power[0]:g}, and runs from {power.min():g} to "
+            f"{power.max():g}.",
+            "Give the power from cut-in on, without codes for missing values, and not the thrust "
+            "coefficient.",
         )
     return speed.copy(), power.copy()
 

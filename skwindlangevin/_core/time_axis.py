@@ -177,6 +177,12 @@ def same_step(first: float, second: float) -> bool:
     return abs(first - second) <= STEP_TOLERANCE * min(first, second)
 
 
+def whole_rows(seconds: float, step: float) -> int | None:
+    """The rows in a length of time; ``None`` if it is no multiple of the step."""
+    rows = round(seconds / step)
+    return rows if abs(seconds / step - rows) <= STEP_TOLERANCE else None
+
+
 def usual_step(steps: Integers) -> int:
     """The commonest of some positive steps, counting those that differ by rounding as one."""
     steps = np.sort(steps)

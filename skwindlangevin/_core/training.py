@@ -15,7 +15,7 @@ from .errors import warn
 from .parameters import must_be
 from .quantities import MAX_LOAD
 from .record import Record, is_in_seconds, read_series, time_stamps
-from .time_axis import COARSE_STEP, stamped_axis
+from .time_axis import COARSE_STEP, stamped_axis, ticks_of
 
 
 def with_stamps_of(y: Any, record: Record, dt: float | None) -> Record:
@@ -51,20 +51,25 @@ def with_power(X: Any, y: Any, record: Record) -> tuple[Record, int]:
     stamped = ours is not None and theirs is not None
     expanded = stamped or _is_whole_periods(record, span)
     if len(power) != n_rows and (rest or len(power) == 0 or not expanded):
-        raise DataError(
-            f"X and y have inconsistent numbers of samples: {n_rows:,} and {len(power):,} rows.",
-            "Take both from the same table.",
-        )
+        raise unequal_lengths(n_rows, len(power))
     if ours is not None and theirs is not None:
-        _check_same_stamps(ours[::span] if span > 1 else ours, theirs)
+        ours = ours[::span] if span > 1 else ours
+        if not same_stamps(ours, theirs):
+            row = np.argmax(ours != theirs)
+            cause = f"X and y do not line up: X has {ours[row]} where y has {theirs[row]}."
+            raise DataError(cause, "Take both from the same table, or use y.reindex(X.index).")
     elif span == 1 and isinstance(X, pd.DataFrame) and isinstance(y, pd.Series):
         numbered = all(pd.api.types.is_integer_dtype(data.index) for data in (X, y))
         if numbered and not X.index.equals(y.index) and X.index.isin(y.index).all():
-            raise DataError(
-                "X and y do not line up: their rows are in another order.", "Sort both."
-            )
+            raise DataError("X and y have their rows in another order.", "Sort both.")
     warn_if_shuffled(record)
     return record.with_column("power", column), span
+
+
+def unequal_lengths(n_wind: int, n_power: int) -> DataError:
+    """The error for ``X`` and ``y`` whose rows cannot be paired."""
+    cause = f"X and y have inconsistent numbers of samples: {n_wind:,} and {n_power:,} rows."
+    return DataError(cause, "Take both from the same table.")
 
 
 def _is_whole_periods(record: Record, span: int) -> bool:
@@ -100,21 +105,14 @@ def _continuity(speed: Floats) -> float:
     return float(1 - np.mean((pairs[1] - pairs[0]) ** 2) / (2 * pairs.var()))
 
 
-def _check_same_stamps(ours: pd.DatetimeIndex, theirs: pd.DatetimeIndex) -> None:
-    if ours.is_(theirs):
-        return
+def same_stamps(ours: pd.DatetimeIndex, theirs: pd.DatetimeIndex) -> bool:
+    """Whether two records have the same time stamps. Refuses a time zone in only one."""
     if (ours.tz is None) != (theirs.tz is None):
-        raise DataError(
-            "X and y do not line up: only one of them has a time zone.", "Localise the other."
-        )
-    if ours.unit == theirs.unit and np.array_equal(ours.asi8, theirs.asi8):
-        return
-    differs = np.flatnonzero(ours != theirs)
-    if differs.size:
-        raise DataError(
-            f"X and y do not line up: X has {ours[differs[0]]} where y has {theirs[differs[0]]}.",
-            "Take both from the same table, or use y.reindex(X.index).",
-        )
+        cause = "The two records do not line up: only one of them has a time zone."
+        raise DataError(cause, "Localise the other.")
+    if ours.unit != theirs.unit:
+        return np.array_equal(ticks_of(ours), ticks_of(theirs))
+    return ours.is_(theirs) or np.array_equal(ours.asi8, theirs.asi8)
 
 
 def r2_of_known(power: Floats, expected: Floats, sample_weight: ArrayLike | None) -> float:

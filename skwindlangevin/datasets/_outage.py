@@ -108,12 +108,10 @@ def add_outage(
     (3600, 0.0)
     """
     check_choice("scenario", scenario, _SCENARIOS)
-    turbines, duration, stop_length = (
-        preset if given is None else given
-        for given, preset in zip(
-            (turbines, duration, stop_length), _SCENARIOS[scenario], strict=True
-        )
-    )
+    preset_turbines, preset_duration, preset_length = _SCENARIOS[scenario]
+    turbines = preset_turbines if turbines is None else turbines
+    duration = preset_duration if duration is None else duration
+    stop_length = preset_length if stop_length is None else stop_length
     if duration is None:
         remedy = "Give a scenario ('a' to 'd') or a <parameter>, such as '12h'."
         raise ParameterError("The outage has no length.", remedy, parameter="duration")
@@ -125,8 +123,14 @@ def add_outage(
 
     origin = time.min()
     step = stamped_axis(time[np.asarray(names == chosen[0])].unique().sort_values()).step
-    period = _period(start, end, origin, (time.max() - origin) / _SECOND + step)
-    stops = _schedule(duration, stop_length, ramp, period, start is not None, step, generator)
+    span = (time.max() - origin) / _SECOND + step
+    first = 0.0 if start is None else _seconds_into("start", start, origin, span)
+    last = span if end is None else _seconds_into("end", end, origin, span)
+    if first >= last:
+        raise must_be("start", f"before end ({end!r})", start)
+    stops = _schedule(
+        duration, stop_length, ramp, (first, last), start is not None, step, generator
+    )
     seconds = np.asarray((time[rows] - origin) / _SECOND)
     lost = stops.lost_before(seconds + step) - stops.lost_before(seconds)
     share = np.round(lost / step, 6)
@@ -166,15 +170,6 @@ def _choose(
         what = f"some of the turbines with power ({', '.join(map(str, known))})"
         raise must_be("turbines", what, turbines)
     return [name for name in known if str(name) in wanted]
-
-
-def _period(start: Any, end: Any, origin: pd.Timestamp, span: float) -> tuple[float, float]:
-    """Seconds from ``origin`` between which stops may fall."""
-    first = 0.0 if start is None else _seconds_into("start", start, origin, span)
-    last = span if end is None else _seconds_into("end", end, origin, span)
-    if first >= last:
-        raise must_be("start", f"before end ({end!r})", start)
-    return first, last
 
 
 def _seconds_into(name: str, value: Any, origin: pd.Timestamp, span: float) -> float:

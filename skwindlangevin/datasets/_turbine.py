@@ -97,16 +97,17 @@ def fetch_turbine(
         raise _FetchError(cause, "Pass a writable <parameter>.", parameter="data_home") from error
     columns = {}
     for column, (name, checksum) in _FILES.items():
-        if not _is_intact(folder / name, checksum):
+        path = folder / name
+        if not path.is_file() or hashlib.sha256(path.read_bytes()).hexdigest() != checksum:
             if not download_if_missing:
                 raise _FetchError(
-                    f"{folder / name} is missing or damaged, and <parameter> is False.",
+                    f"{path} is missing or damaged, and <parameter> is False.",
                     f"Allow the download, or save {_URL}/{name} there.",
                     parameter="download_if_missing",
                 )
             _download(name, checksum, folder, n_retries, delay)
         # Each file has one column of values, under a name of the publishers' own.
-        columns[column] = _read_orc(folder / name).set_index("datetime").squeeze("columns")
+        columns[column] = _read_orc(path).set_index("datetime").squeeze("columns")
     table = pd.DataFrame(columns)
     table = table.set_axis(pd.DatetimeIndex(table.index, name="time")).sort_index()
     table.attrs["credit"] = _CREDIT
@@ -124,10 +125,6 @@ def _read_orc(path: Path) -> pd.DataFrame:
             del os.environ["TZDIR"]
         else:
             os.environ["TZDIR"] = before
-
-
-def _is_intact(path: Path, checksum: str) -> bool:
-    return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == checksum
 
 
 def _download(name: str, checksum: str, folder: Path, n_retries: int, delay: float) -> None:

@@ -1,8 +1,7 @@
 """From power to a decision: compliance with a ramp limit, storage that holds it, and reserve."""
 
-from ._compliance import RampCompliance, ramp_compliance
+from ._compliance import RampCompliance, Reserve, ramp_compliance, reserve
 from ._controller import dispatch
-from ._reserve import Reserve, reserve
 from ._sizing import StorageSize, size_storage
 
 __all__ = [

@@ -15,8 +15,8 @@ from .._core.errors import warn
 from .._core.parameters import as_seconds, is_number, must_be
 from .._core.paths import Block, PathBlocks, read_blocks
 from .._core.record import is_in_seconds
-from .._core.time_axis import COARSE_STEP, STEP_TOLERANCE
-from ..exceptions import AssumptionWarning, DataError, DataWarning, FileError, ParameterError
+from .._core.time_axis import COARSE_STEP, whole_rows
+from ..exceptions import AssumptionWarning, DataError, DataWarning, FileError
 from ..farm._traces import stray_code, warn_if_upsampled
 from . import _tuning
 
@@ -60,17 +60,14 @@ def read_power(power: Any, dt: float | None) -> Power:
     if isinstance(power, Power):
         return power
     read = read_blocks(power, dt)
-    if isinstance(power, list | tuple) and read.like is None and _could_be_paths(power):
-        cause = f"The list's {len(power)} arrays are taken as consecutive parts of one path."
-        warn(DataWarning(cause, "If they are paths, join them with numpy.column_stack."))
+    if isinstance(power, list | tuple) and len(power) > 1 and read.like is None:
+        shape = () if is_in_seconds(power[0]) else getattr(power[0], "shape", ())
+        if len(shape) == 1 and all(np.shape(part) == shape for part in power):
+            cause = f"The list's {len(power)} arrays are taken as consecutive parts of one path."
+            warn(DataWarning(cause, "If they are paths, join them with numpy.column_stack."))
     totals = Totals(len(read.columns))
     blocks = _screened(_regrouped(read.blocks), read.step, totals)
     return Power(read.step, read.columns, read.like, blocks, totals)
-
-
-def _could_be_paths(parts: list | tuple) -> bool:
-    shape = () if is_in_seconds(parts[0]) else getattr(parts[0], "shape", ())
-    return len(parts) > 1 and len(shape) == 1 and all(np.shape(part) == shape for part in parts)
 
 
 def _screened(blocks: Iterator[Block], step: float, totals: Totals) -> Iterator[Block]:
@@ -216,7 +213,7 @@ def limit_pair(ramp_limit: Any) -> tuple[float, float]:
 def rows_in(name: str, seconds: float, step: float, *, fewest: int = 1) -> int:
     """The rows in a window or period. Refuses power that is too coarse to show it."""
     rows, span = round(seconds / step), f"{name} of {words.duration(seconds)}"
-    fits = abs(seconds / step - rows) <= STEP_TOLERANCE
+    fits = whole_rows(seconds, step) is not None
     if rows < fewest or (step >= COARSE_STEP and not fits):
         raise DataError(
             f"The power has a step of {words.duration(step)}, which cannot show what happens "
@@ -226,12 +223,7 @@ def rows_in(name: str, seconds: float, step: float, *, fewest: int = 1) -> int:
             "sample(PowerDownscaler().fit(table), table, n_samples=10).",
         )
     if not fits:
-        below = max(int(seconds / step), 1)
-        raise ParameterError(
-            f"The {span} is no multiple of the step of {step:g} s.",
-            f"Give <parameter> as {below * step:g} or {(below + 1) * step:g} s.",
-            parameter=name,
-        )
+        raise must_be(name, f"a multiple of the step of {step:g} s", seconds)
     if step >= COARSE_STEP:
         cause = (
             f"The power has a step of {words.duration(step)}. What it does between the rows is "

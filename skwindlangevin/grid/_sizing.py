@@ -240,21 +240,18 @@ class _Search:
             return np.zeros(2)
         size = self._first_guess(allowed)
         # The peaks are the answer for full compliance, unless less steering power changes them.
-        if allowed > 0 or not self._hold(np.tile(size, (LANES, 1)), allowed)[0]:
+        if allowed > 0 or self.n_over(np.tile(size, (LANES, 1)))[0] > 0:
             size = self._scaled(size, allowed)
         steps = [(share, 1.0) for share in _tuning.REDUCTIONS]
         reductions = np.array([*steps, *(step[::-1] for step in steps)])
         reductions = reductions[np.argsort(reductions.prod(axis=1), kind="stable")]
-        while (holds := self._hold(size * reductions, allowed)).any():
+        while (holds := self.n_over(size * reductions) <= allowed).any():
             size = size * reductions[np.argmax(holds)]
         return size
 
     def n_over(self, sizes: Floats) -> Floats:
         """The rows over the limit with each size."""
         return self.run(sizes)[:, kernels.OVER : kernels.OVER + LANES].sum(axis=0)
-
-    def _hold(self, sizes: Floats, allowed: int) -> np.ndarray:
-        return self.n_over(sizes) <= allowed
 
     @cached_property
     def n_over_without_storage(self) -> float:
@@ -278,7 +275,7 @@ class _Search:
         factors = np.array(_tuning.FIRST_FACTORS)
         fails, works = 0.0, np.inf
         while works > _tuning.SCALE_PRECISION * fails:
-            holds = self._hold(factors[:, None] * size, allowed)
+            holds = self.n_over(factors[:, None] * size) <= allowed
             works = factors[holds].min(initial=works)
             fails = factors[~holds & (factors < works)].max(initial=fails)
             if not 1e-12 < min(works, factors[0]) < 1e12:

@@ -17,7 +17,7 @@ from ..power import IECPowerCurve
 from ..power._tables import sector_labels
 from ..power._wind_input import make_wind_input
 from ..synthesis import sample
-from ..synthesis._other_models import model_steps
+from ..synthesis._sampling import model_steps
 from . import _tuning
 from ._colours import BLACK, line_style
 from ._style import Display, add_legend, label_axes

@@ -18,7 +18,7 @@ from ..power._base import PowerModel
 from ..statistics._alignment import read_measured
 from ..statistics._distributions import density_of
 from ..synthesis import sample_chunks
-from ..synthesis._other_models import model_steps
+from ..synthesis._sampling import model_steps
 from . import _tuning
 from ._colours import BLACK, BLUE, GREEN, GREY, ordered_colours
 from ._curves import (

@@ -17,10 +17,11 @@ from .._core.pipelines import is_generator, transform_through
 from .._core.quantities import TURBULENCE_COLUMNS
 from .._core.record import read_record, time_stamps
 from .._core.time_axis import NANOSECONDS, STEP_TOLERANCE, same_step, ticks_of
+from .._core.training import same_stamps, unequal_lengths
 from ..exceptions import DataError
 from ..power._base import PowerModel
 from ..synthesis import sample
-from ..synthesis._other_models import is_model, model_steps
+from ..synthesis._sampling import is_model, model_steps
 
 MEASURED = "measured"
 
@@ -43,10 +44,7 @@ def aligned_samples(
     for group in paths.values():
         for path in group:
             gaps |= np.isnan(path)
-    if gaps.all():
-        raise DataError(
-            "The signals have nothing but gaps in common.", "Take them from one period."
-        )
+    _check_overlap(gaps)
     return {name: Signal(measured.axis, _blank(paths.pop(name), gaps)) for name in list(paths)}
 
 
@@ -79,11 +77,7 @@ def _read_target(models: dict[str, Any], X: Any, y: Any, dt: float | None) -> Si
     if X is None or (measured.axis.index is not None and stamps is not None):
         return measured
     if len(X) != measured.axis.n_rows:
-        raise DataError(
-            f"X and y have inconsistent numbers of samples: {len(X):,} and "
-            f"{measured.axis.n_rows:,} rows.",
-            "Take both from one table, or give both time stamps.",
-        )
+        raise unequal_lengths(len(X), measured.axis.n_rows)
     return measured if stamps is None else read_signal(pd.Series(measured.paths[0], index=stamps))
 
 
@@ -119,10 +113,8 @@ def read_measured(measured: Any, dt: float | None) -> Signal:
         raise DataError("Measured power is needed, but y is None.", "Pass it as y.")
     signal = read_signal(measured, dt, "measured power")
     if len(signal.paths) > 1:
-        raise DataError(
-            f"Measured power must be one column, not {len(signal.paths)}.",
-            "Are the modelled and the measured power swapped?",
-        )
+        cause = f"Measured power must be one column, not {len(signal.paths)}."
+        raise DataError(cause, "Are the modelled and the measured power swapped?")
     return signal
 
 
@@ -141,23 +133,20 @@ def on_rows_of(modelled: Signal, measured: Signal) -> tuple[Floats, ...]:
             f"{measured.axis.n_rows:,}.",
             "Give both a DatetimeIndex, or the same length.",
         )
-    if all(np.isnan(path + measured.paths[0]).all() for path in paths):
-        raise DataError(
-            "Modelled and measured power have nothing but gaps in common.",
-            "Take wind and power from the same period.",
-        )
+    _check_overlap(all(np.isnan(path + measured.paths[0]).all() for path in paths))
     return paths
+
+
+def _check_overlap(gaps: Any) -> None:
+    if np.all(gaps):
+        cause = "Modelled and measured power have nothing but gaps in common."
+        raise DataError(cause, "Take wind and power from the same period.")
 
 
 def _by_time(modelled: Signal, measured: Signal) -> tuple[Floats, ...]:
     ours: Any = modelled.axis.index
     theirs: Any = measured.axis.index
-    if (ours.tz is None) != (theirs.tz is None):
-        raise DataError(
-            "Modelled and measured power do not line up: only one of them has a time zone.",
-            "Localise the other.",
-        )
-    if ours.unit == theirs.unit and np.array_equal(ours.asi8, theirs.asi8):
+    if same_stamps(ours, theirs):
         return modelled.paths
     span = max(1, round(measured.step / modelled.step))
     if not same_step(span * modelled.step, measured.step):

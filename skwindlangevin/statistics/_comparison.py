@@ -17,7 +17,7 @@ from .._core.storage import stored_by_subpackage
 from .._core.training import align_power
 from ..exceptions import DataError, ParameterError
 from ..power._base import PowerModel
-from ..synthesis._other_models import model_steps
+from ..synthesis._sampling import model_steps
 from . import _tuning
 from ._alignment import MEASURED, aligned_samples
 from ._distributions import ramp_table

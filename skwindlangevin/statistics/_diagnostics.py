@@ -127,9 +127,15 @@ def diagnose(X: Any, y: Any, *, dt: float | None = None) -> pd.DataFrame:
     cells = list(_fit_cells(bins, wind.speed, power))
     _check_enough(cells, power)
     intercept, noise = _measurement_noise(bins, wind.speed, power)
+    # Cells count by their part in the fluctuations, so standstill and rated power hardly do.
+    weights = [np.sum(cell.residuals**2) for cell in cells]
+    squares = (cell.residuals**2 for cell in cells)
+    flatness = [np.mean(square**2) / np.mean(square) ** 2 for square in squares]
+    unexplained = [cell.variance_given_history / cell.variance for cell in cells]
     values = {
-        "pawula": _pawula(cells),
-        "markov": _memory(cells),
+        # With Dn = Mn / (n! dt), (M4 / 24 dt) / ((M2 / 2 dt)² dt) is a sixth of the flatness.
+        "pawula": float(np.average(flatness, weights=weights)) / 6,
+        "markov": max(0.0, 1 - float(np.average(unexplained, weights=weights))),
         "jumps": _jumps(cells),
         "measurement_noise": intercept,
     }
@@ -158,23 +164,6 @@ def _check_enough(cells: list[_LocalFit], power: Floats) -> None:
             "no diffusion to check.",
             "Pass measured power.",
         )
-
-
-def _weights(cells: list[_LocalFit]) -> Floats:
-    """Each cell's part in the fluctuations, so that standstill and rated power hardly count."""
-    return np.array([np.sum(cell.residuals**2) for cell in cells])
-
-
-def _pawula(cells: list[_LocalFit]) -> float:
-    # With Dn = Mn / (n! dt), (M4 / 24 dt) / ((M2 / 2 dt)² dt) is a sixth of the flatness.
-    squares = (cell.residuals**2 for cell in cells)
-    ratios = [np.mean(square**2) / np.mean(square) ** 2 / 6 for square in squares]
-    return float(np.average(ratios, weights=_weights(cells)))
-
-
-def _memory(cells: list[_LocalFit]) -> float:
-    left = [cell.variance_given_history / cell.variance for cell in cells]
-    return max(0.0, 1 - float(np.average(left, weights=_weights(cells))))
 
 
 def _jumps(cells: list[_LocalFit]) -> float:

@@ -9,8 +9,8 @@ import pandas as pd
 from .._core.docstrings import with_parameters
 from .._core.parameters import as_seconds, must_be
 from .._core.paths import Signal
-from .._core.time_axis import COARSE_STEP, STEP_TOLERANCE
-from ..exceptions import DataError, ParameterError
+from .._core.time_axis import COARSE_STEP, whole_rows
+from ..exceptions import DataError
 from . import _tuning
 
 with_shared_parameters = with_parameters("""
@@ -61,17 +61,11 @@ def given_lags(lags: Any, step: float, *, shortest: int = 1) -> Lags:
     seconds = list(dict.fromkeys(as_seconds("lags", lag, least=0) for lag in listed))
     if not seconds:
         raise must_be("lags", "one or more, or None for the default", listed)
-    rows = [round(lag / step) for lag in seconds]
-    for lag, count in zip(seconds, rows, strict=True):
-        if abs(lag / step - count) > STEP_TOLERANCE or count < shortest:
-            below = max(1, int(lag / step))
-            raise ParameterError(
-                f"The lag of {lag:g} s is no {'positive ' * (lag < step)}multiple of the "
-                f"step of {step:g} s.",
-                f"Use {below * step:g} or {(below + 1) * step:g} s.",
-                parameter="lags",
-            )
-    return Lags(tuple(rows), pd.Index(seconds, dtype=float, name="lag"))
+    for lag in seconds:
+        if (rows := whole_rows(lag, step)) is None or rows < shortest:
+            raise must_be("lags", f"positive multiples of the step of {step:g} s", lag)
+    index = pd.Index(seconds, dtype=float, name="lag")
+    return Lags(tuple(round(lag / step) for lag in seconds), index)
 
 
 def paper_rows(step: float) -> list[int]:

@@ -13,21 +13,20 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.arrays import Floats
 from .._core.docstrings import FEATURES, citing_paper, with_attributes, with_parameters
 from .._core.errors import collect_warnings, warn
+from .._core.parameters import must_be
 from .._core.pipelines import is_generator, steps_of
 from .._core.quantities import TURBULENCE_COLUMNS, WIND_COLUMNS
 from .._core.record import Record, as_table, read_record
 from .._core.storage import stored_by_public_name
 from .._core.time_axis import COARSE_STEP
-from .._core.training import align_power, r2_of_known, with_stamps_of
-from ..exceptions import DataError, ParameterError
+from .._core.training import align_power, r2_of_known, unequal_lengths, with_stamps_of
 from ..power import MemoryLangevinModel, ParametricLangevinModel, PowerModel
 from ..power._documentation import ROWS
 from ..power._shutdown import mean_availability
 from ..wind import OUWindGenerator
 from ..wind import _tuning as tuning
-from ._other_models import predict_rows
 from ._plans import wind_expansion
-from ._sampling import PathEstimator
+from ._sampling import PathEstimator, predict_rows
 
 #: Fast rows that are held at a time, and earlier ones that settle the model's state before them.
 _BLOCK_ROWS, _LEAD_ROWS = 1 << 21, 1 << 16
@@ -92,11 +91,8 @@ class PowerSynthesizer(RegressorMixin, PathEstimator):
         generator = OUWindGenerator() if self.generator is None else clone(self.generator)
         first, *others = steps_of(generator, fitted=False)
         if others or not is_generator(first):
-            raise ParameterError(
-                f"<parameter> must be a wind generator, not a {type(generator).__name__}.",
-                "Pass an OUWindGenerator, and put other steps in a pipeline before this one.",
-                parameter="generator",
-            )
+            remedy = "Pass an OUWindGenerator, and put other steps in a pipeline before this one."
+            raise must_be("generator", "a wind generator", type(generator).__name__, remedy)
         record = with_stamps_of(y, read_record(X, dt=first.dt), first.dt)
         power, averaged = _power_by_row(X, y, record), record.axis.is_coarse
         model = default_model(averaged) if self.model is None else clone(self.model)
@@ -201,11 +197,7 @@ def _power_by_row(X: Any, y: Any, record: Record) -> Floats:
     with collect_warnings():  # The parts give them.
         power, span = align_power(X, y, record)
     if span > 1:
-        raise DataError(
-            f"X and y have inconsistent numbers of samples: {record.axis.n_rows:,} and "
-            f"{len(power):,} rows.",
-            "Take both from the same table.",
-        )
+        raise unequal_lengths(record.axis.n_rows, len(power))
     return power
 
 

@@ -41,11 +41,8 @@ def given_std(record: Record) -> Floats:
         return std
     used = np.isnan(std) & ~np.isnan(intensity * speed)
     if used.any() and np.median(intensity[used]) > 1:
-        raise DataError(
-            f"'turbulence_intensity' is typically {np.median(intensity[used]):g}, which looks like "
-            "a percentage.",
-            "Divide it by 100.",
-        )
+        cause = f"'turbulence_intensity' is typically {np.median(intensity[used]):g}, a percentage."
+        raise DataError(cause, "Divide it by 100.")
     return np.where(used, intensity * speed, std)
 
 

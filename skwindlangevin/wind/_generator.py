@@ -320,12 +320,10 @@ class OUWindGenerator(TransformerMixin, StoredEstimator, auto_wrap_output_keys=N
         names = getattr(self, "feature_names_in_", None)
         if input_features is not None:
             given = np.asarray(input_features, dtype=object)
-            if names is not None and not np.array_equal(given, names):
-                raise ParameterError("input_features is not equal to feature_names_in_.")
-            if len(given) != self.n_features_in_:
+            if len(given) != self.n_features_in_ or (names is not None and any(given != names)):
                 raise ParameterError(
-                    f"input_features should have length equal to the {self.n_features_in_} "
-                    f"features seen in fit, not {len(given)}."
+                    "input_features is not equal to feature_names_in_: input_features should have "
+                    f"length equal to the {self.n_features_in_} features of fit, and their names."
                 )
             names = given
         if self._expanded_names:

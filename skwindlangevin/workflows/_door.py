@@ -30,7 +30,7 @@ from ..scada import (
 )
 from ..scada._chunks import prepared_chunks
 from ..synthesis import PowerDownscaler
-from ..synthesis._other_models import model_steps
+from ..synthesis._sampling import model_steps
 from ._path_files import count_paths, read_paths
 from ._records import farm_power, only_turbines, require
 

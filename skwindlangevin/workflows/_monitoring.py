@@ -22,7 +22,7 @@ from ..report._facts import Facts, facts_of
 from ..report._monitoring import MonitoringResult, PlantEvents
 from ..report._turbines import faults_in
 from ..scada import aggregate_farm
-from ..synthesis._other_models import is_model
+from ..synthesis._sampling import is_model
 from ._fleet import Job, gather, run_each, split
 from ._records import (
     among_neighbours,

@@ -18,7 +18,7 @@ from .._core.time_axis import COARSE_STEP, TEN_MINUTES, period_numbers, ticks_of
 from ..power import IECPowerCurve, KramersMoyalEstimator, MemoryLangevinModel
 from ..report._facts import DYNAMICS, Dynamics, Facts
 from ..synthesis import PlannedFarm
-from ..synthesis._other_models import is_model
+from ..synthesis._sampling import is_model
 from . import _tuning
 
 #: A checksum is the wind's step times the first plus the power's step, modulo the second.

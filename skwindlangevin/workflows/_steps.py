@@ -13,7 +13,7 @@ from .._core.time_axis import COARSE_STEP, same_step
 from ..exceptions import AssumptionWarning, DataWarning
 from ..power import MemoryLangevinModel
 from ..synthesis import PlannedFarm
-from ..synthesis._other_models import model_steps
+from ..synthesis._sampling import model_steps
 from ..wind import OUWindGenerator
 
 

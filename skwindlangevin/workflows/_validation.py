@@ -23,7 +23,7 @@ from ..statistics import compare_models
 from ..statistics._alignment import MEASURED, aligned_samples
 from ..statistics._parameters import ramp_lags
 from ..synthesis import PowerDownscaler, sample, sample_chunks
-from ..synthesis._other_models import is_model
+from ..synthesis._sampling import is_model
 from . import _tuning
 from ._provenance import model_facts, record_of, shares_seen
 from ._records import only_turbines, source_of, stamped_table, turbines_of, warn_if_unnamed

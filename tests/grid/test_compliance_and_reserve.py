@@ -101,7 +101,7 @@ def test_bad_limits_and_windows(study):
     for limit in (0, -5, np.nan, np.inf, "10%", True, (None, None), (1, 2, 3), (200, -200)):
         with pytest.raises(ParameterError, match="ramp_limit"):
             study(gusty(0), limit)
-    with pytest.raises(ParameterError, match="56 or 63 s"):
+    with pytest.raises(ParameterError, match="multiple of the step of 7 s"):
         study(gusty(0), 200, dt=7)
     for short in (np.ones(60), np.full(500, np.nan)):
         with pytest.raises(DataError, match="no gap-free run"):

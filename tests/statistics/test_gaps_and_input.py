@@ -93,7 +93,7 @@ def test_constant_power_has_no_flatness_or_correlation():
 
 @pytest.mark.parametrize("statistic", [*BY_LAG, st.autocorrelation, st.scaling_exponents])
 def test_a_lag_between_rows_is_refused(statistic):
-    with pytest.raises(ValueError, match=r"601 s is no multiple of the step of 2 s.*600 or 602"):
+    with pytest.raises(ValueError, match=r"multiples of the step of 2 s, not 601"):
         statistic(stamped(walk(5000), 2), lags=[2, 601])
 
 
@@ -112,7 +112,7 @@ def test_nothing_but_gaps_is_refused(statistic):
         (lambda p: st.spectrum(p, window=64, taper="round"), "taper must be"),
         (lambda p: st.autocorrelation(p, [64], window=64), "window must be longer than the lag"),
         (lambda p: st.flatness(p, [500]), "shorter than the lag of 500 s"),
-        (lambda p: st.flatness(p, [0]), "no positive multiple"),
+        (lambda p: st.flatness(p, [0]), "positive multiples"),
         (lambda p: st.flatness(p, [-1]), "lags must be a length of time of 0 s or more"),
         (lambda p: st.flatness(p, "soon"), "lags must be a length of time"),
         (lambda p: st.flatness(p, []), "lags must be one or more"),
