@@ -79,7 +79,10 @@ def combine_turbines(
     sensors = sensors or SensorCheck()
     compared = members.sum() > 1
     for block in rows.blocks(sensors.begin(rows.times) if compared else None):
-        cells = {name: _widened(block.spread(column, np.nan), name) for name, column in columns}
+        cells = {
+            name: as_floats(block.spread(column, np.nan).ravel(), name, None).reshape(block.shape)
+            for name, column in columns
+        }
         hidden = sensors.mend(block, cells, members, rows.names or []) if compared else False
         combined = _combine(cells, members, anemometers, wind_correlation, power_correlation)
         for name, values in combined.items():
@@ -101,6 +104,9 @@ def combine_turbines(
     for values in farm.values():
         values[abnormal] = np.nan
 
+    def by_turbine(counts: Integers) -> dict[str, int]:
+        return {name: int(n) for name, n in zip(rows.names or [], counts, strict=False) if n}
+
     result = pd.DataFrame(farm, index=rows.times, copy=False)
     names = np.array(rows.names or [""], dtype=object)
     summary = {
@@ -111,8 +117,8 @@ def combine_turbines(
         "rows_missing": int(np.sum(missing & ~abnormal)),
         "rows_abnormal": int(abnormal.sum()),
         "rows_standing": n_standing,
-        "missing_by_turbine": _counts(rows.names, n_missing),
-        "abnormal_by_turbine": _counts(rows.names, n_abnormal),
+        "missing_by_turbine": by_turbine(n_missing),
+        "abnormal_by_turbine": by_turbine(n_abnormal),
         "faulty_sensors": sensors.faults(),
         "abnormal_rule": operation.rule if operation else None,
         "normal_status": operation.normal_values if operation else None,
@@ -125,10 +131,6 @@ def combine_turbines(
     return result
 
 
-def _widened(cells: Floats, name: str) -> Floats:
-    return as_floats(cells.ravel(), name, None).reshape(cells.shape)
-
-
 def _members(rows: TurbineRows, has_data: Flags) -> tuple[Flags, list[str]]:
     """Mark the turbines that count, and name those that have no data."""
     if rows.names is None:
@@ -138,13 +140,10 @@ def _members(rows: TurbineRows, has_data: Flags) -> tuple[Flags, list[str]]:
         return members, [rows.names[i] for i in np.flatnonzero(members & ~has_data)]
     if not has_data.any():
         raise DataError("No turbine has any data: every value is missing.", "Check the columns.")
-    absent = []
-    if not has_data.all():
-        # Categories outlive a selection of rows, and those turbines were left out on purpose.
-        has_rows = np.zeros(rows.width, dtype=bool)
-        has_rows[rows.codes] = True
-        absent = [rows.names[i] for i in np.flatnonzero(has_rows & ~has_data)]
-    if absent:
+    if has_data.all():
+        return has_data, []
+    # Categories outlive a selection of rows, and those turbines were left out on purpose.
+    if absent := [rows.names[i] for i in np.unique(rows.codes) if not has_data[i]]:
         warn_of_absence(absent, int(has_data.sum()))
     return has_data, absent
 
@@ -163,16 +162,14 @@ def warn_of_absence(absent: list[str], n_others: int) -> None:
 
 def _one_sensor(rows: TurbineRows, anemometers: Flags) -> bool:
     """Whether all turbines carry the same wind, as from one mast, which no average smooths."""
-    block = next(rows.blocks())
-    speeds = block.spread(rows["wind_speed"], np.nan)[:, anemometers]
+    speeds = next(rows.blocks()).spread(rows["wind_speed"], np.nan)[:, anemometers]
     speeds = speeds[~np.isnan(speeds).any(axis=1)]
     return speeds.size > 0 and bool(np.ptp(speeds) > 0 and np.all(speeds == speeds[:, :1]))
 
 
 def _warn_of_a_total(rows: TurbineRows, members: Flags) -> None:
     """Exports list the farm's meter among the turbines, under any name."""
-    block = next(rows.blocks())
-    cells = block.spread(rows["power"], np.nan)[:, members]
+    cells = next(rows.blocks()).spread(rows["power"], np.nan)[:, members]
     cells = cells[np.all(cells > 0, axis=1)]
     # The meter reads a little less than the sum, by the losses in the cables.
     halves = np.abs(cells / cells.sum(axis=1, keepdims=True) - 0.495) < 0.01
@@ -217,7 +214,9 @@ def _combine(
         if "wind_speed_std" in cells:
             given = of("wind_speed_std", anemometers)
             std = np.where(np.isnan(given), std, given)
-        farm["wind_speed_std"] = std_of_mean(std, wind_correlation)
+        # The standard deviation of the mean of equally correlated signals.
+        shared, own = known_mean(std) ** 2, known_mean(std**2) / std.shape[1]
+        farm["wind_speed_std"] = np.sqrt(wind_correlation * shared + (1 - wind_correlation) * own)
     if "power" in cells:
         powers = {name: of(name, members) for name in cells if name.startswith("power")}
         farm["power"] = powers["power"].sum(axis=1)
@@ -225,10 +224,6 @@ def _combine(
         if "power_setpoint" in powers:
             farm["power_setpoint"] = powers["power_setpoint"].sum(axis=1)
     return farm | {name: known_mean(of(name, members)) for name in cells if name in AIR_COLUMNS}
-
-
-def _counts(names: list[str] | None, counts: Integers) -> dict[str, int]:
-    return {name: int(count) for name, count in zip(names or [], counts, strict=False) if count}
 
 
 def warn_of_gaps(summary: dict[str, Any]) -> None:
@@ -261,12 +256,6 @@ def warn_of_gaps(summary: dict[str, Any]) -> None:
         cause += f" As status, {quoted(summary['normal_status']) or 'no value'} counted as normal."
         remedy, parameter = "If that is wrong, set <parameter>.", "normal_status"
     warn(DataWarning(cause, remedy, parameter=parameter))
-
-
-def std_of_mean(std: Floats, correlation: float) -> Floats:
-    """The standard deviation of the mean of equally correlated signals, one in each column."""
-    shared, own = known_mean(std) ** 2, known_mean(std**2) / std.shape[1]
-    return np.sqrt(correlation * shared + (1 - correlation) * own)
 
 
 def power_spread(cells: dict[str, Floats], correlation: float) -> dict[str, Floats]:

@@ -162,10 +162,8 @@ def _plain(value: Any) -> Any:
 def _checked(data: Any) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
     table = as_table(data)
     if table is None:
-        raise DataError(
-            f"This needs a table with named columns and time stamps, not {type(data).__name__}.",
-            "Read a file with read_scada first.",
-        )
+        cause = f"This needs a table with named columns and time stamps, not {type(data).__name__}."
+        raise DataError(cause, "Read a file with read_scada first.")
     if is_per_turbine(table) and "turbine" not in table:
         table = table.reset_index("turbine")
     if "wind_speed" not in table and "power" not in table:
@@ -180,13 +178,11 @@ def _checked(data: Any) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
     if table.empty:
         raise DataError("The table has no rows.", "Check the period that was selected.")
     index = time_stamps(table)
-    if index is None:
+    if index is None or index.hasnans:
         raise DataError(
-            "The table has no time stamps.",
-            "Give it a DatetimeIndex or a column 'time', or read the file with read_scada.",
+            "The table has no time stamps, or lacks some.",
+            "Give every row one, in a DatetimeIndex or a column 'time', as read_scada does.",
         )
-    if index.hasnans:
-        raise DataError(f"{index.isna().sum():,} time stamps are missing.", "Drop those rows.")
     return table, index
 
 

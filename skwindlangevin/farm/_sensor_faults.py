@@ -95,18 +95,20 @@ def find_stuck(
             # Whole degrees repeat by chance, but then the value changes from one pair to the next.
             alive = ~dead | np.append(False, works[turbine, 1:] & works[turbine, :-1] & ~same)
             shown = dead & running[turbine]
-            for episode in _lasting(turbine, shown, alive & running[turbine], periods.step):
+            ended, fewest = alive & running[turbine], tuning.STUCK_TIME / periods.step
+            for episode in joined_episodes(turbine, shown, ended, SENSORS[signal], fewest=fewest):
                 span = episode.span
                 if np.mean(works[turbine, span][shown[span]]) > 0.5:
                     others = farm[span]
                     if len(values) < 3:
-                        others = _others(signal, values, turbine, span)
+                        rest = np.delete(values[:, span], turbine, axis=0)
+                        others = _farm_value(signal, rest) if len(rest) else np.empty(0)
                     if not _has_moved(signal, others):
                         continue
                 elif signal != "wind_speed" and np.isnan(farm[span]).mean() > 0.5:
                     continue  # The export lacks the column for that time.
                 works[turbine, span] = False
-                episodes.append(replace(episode, cause=SENSORS[signal]))
+                episodes.append(episode)
         working[signal] = works
     return working, episodes
 
@@ -116,20 +118,14 @@ def one_per_fault(episodes: list[Episode]) -> list[Episode]:
     joined: list[Episode] = []
     for episode in sorted(episodes, key=lambda e: (e.turbine, e.cause, e.first)):
         last = joined[-1] if joined and episode.cause in SENSORS.values() else None
-        if last is None or (last.turbine, last.cause) != (episode.turbine, episode.cause):
-            joined.append(episode)
-            continue
-        longer = max(last, episode, key=lambda e: e.stop - e.first)
-        if episode.first - last.stop > tuning.SAME_FAULT * (longer.stop - longer.first):
-            joined.append(episode)
-            continue
-        stop, ongoing = max(last.stop, episode.stop), last.ongoing or episode.ongoing
-        joined[-1] = replace(longer, first=last.first, stop=stop, ongoing=ongoing)
+        if last and (last.turbine, last.cause) == (episode.turbine, episode.cause):
+            longer = max(last, episode, key=lambda e: e.stop - e.first)
+            if episode.first - last.stop <= tuning.SAME_FAULT * (longer.stop - longer.first):
+                stop, ongoing = max(last.stop, episode.stop), last.ongoing or episode.ongoing
+                joined[-1] = replace(longer, first=last.first, stop=stop, ongoing=ongoing)
+                continue
+        joined.append(episode)
     return joined
-
-
-def _lasting(turbine: int, shown: Flags, ended: Flags, step: float) -> list[Episode]:
-    return joined_episodes(turbine, shown, ended, "", fewest=tuning.STUCK_TIME / step)
 
 
 def _absurd_wind(periods: TurbineTable, top: Floats) -> Flags:
@@ -141,8 +137,8 @@ def _absurd_wind(periods: TurbineTable, top: Floats) -> Flags:
         # Turbines of any size and unit are compared as if each had 2,000 kW.
         wind, power = periods["wind_speed"][:, span].T, (periods["power"][:, span] / top).T * 2000
         hours = Periods(ticks[span], Clock())
-        faults = judge_wind(hours.slot_means(wind), hours.slot_means(power), hours, False)
-        absurd[:, span] = hours.to_times(faults.wrong).T
+        wrong, _ = judge_wind(hours.slot_means(wind), hours.slot_means(power), hours, False)
+        absurd[:, span] = hours.to_times(wrong).T
     return absurd
 
 
@@ -189,11 +185,6 @@ def _stretches_off(size: Floats, least: float, step: float) -> list[tuple[int, i
             found.append((first, stop))
             parts += [(begin, first), (stop, end)]
     return found
-
-
-def _others(signal: str, values: Floats, turbine: int, span: slice) -> Floats:
-    others = np.delete(values[:, span], turbine, axis=0)
-    return _farm_value(signal, others) if len(others) else np.empty(0)
 
 
 def _has_moved(signal: str, farm: Floats) -> bool:

@@ -6,7 +6,7 @@ into the next, so a record gives the same result whole, in chunks and live. All 
 """
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,6 @@ from . import _tuning as tuning
 from ._rows import GridBlock
 
 HOUR = 3600 * NANOSECONDS
-SENSORS = ("wind_speed", "wind_direction", *tuning.AIR_TOLERANCE)
 INSTRUMENTS = {
     "wind_speed": "anemometer",
     "wind_direction": "vane",
@@ -33,28 +32,17 @@ INSTRUMENTS = {
 }
 
 
-class Clock(NamedTuple):
+class Clock:
     """Cuts windows of ``length`` nanoseconds into periods of about an hour, and those into slots.
 
     A slot is about ten minutes. A window that is shorter is a single period, or a single slot.
     """
 
-    length: int = HOUR
-
-    @property
-    def n_periods(self) -> int:
-        """Periods in a window."""
-        return max(self.length // HOUR, 1)
-
-    @property
-    def n_slots(self) -> int:
-        """Slots in a period."""
-        return max(int(self.length / self.n_periods / NANOSECONDS / TEN_MINUTES), 1)
-
-    @property
-    def is_gusty(self) -> bool:
-        """Whether the slots are too short to average out the gusts."""
-        return self.length < TEN_MINUTES * NANOSECONDS
+    def __init__(self, length: int = HOUR) -> None:
+        self.length, self.n_periods = length, max(length // HOUR, 1)
+        self.n_slots = max(int(length / self.n_periods / NANOSECONDS / TEN_MINUTES), 1)
+        #: Whether the slots are too short to average out the gusts.
+        self.is_gusty = length < TEN_MINUTES * NANOSECONDS
 
     def slots(self, ticks: Integers) -> Integers:
         """The number of each time's slot."""
@@ -127,15 +115,8 @@ def standing_still(power: Floats, share: float = tuning.STILL_BESIDE_BEST) -> Fl
     return power <= share * np.fmax.reduce(power, axis=1, keepdims=True, initial=0.0)
 
 
-class WindFaults(NamedTuple):
-    """The ``wrong`` anemometers, and the turbines ``stopped`` in wind in which others produce."""
-
-    wrong: Flags
-    stopped: Flags
-
-
-def judge_wind(wind: Floats, power: Floats, periods: Periods, gusty: bool) -> WindFaults:
-    """Judge the slots' wind against the median of the turbines that produce.
+def judge_wind(wind: Floats, power: Floats, periods: Periods, gusty: bool) -> tuple[Flags, Flags]:
+    """Mark the slots' wrong anemometers, and the turbines that stand while others produce.
 
     A wake lowers wind and power together. A fault moves the wind alone, or hides behind a stop.
     Ice, wear and lost signals all read low, so of two middle readings the higher one counts.
@@ -145,9 +126,8 @@ def judge_wind(wind: Floats, power: Floats, periods: Periods, gusty: bool) -> Wi
 
     def consensus(voters: Flags) -> tuple[Floats, Flags]:
         speed = middle_two(np.where(voters, wind, np.nan), axis=1)[1]
-        return speed, _count(
-            voters & (wind > tuning.BELOW * speed) & (tuning.BELOW * wind < speed)
-        ) > 1
+        near = voters & (wind > tuning.BELOW * speed) & (tuning.BELOW * wind < speed)
+        return speed, _count(near) > 1
 
     speed, agreed = consensus(producing)
     usual_power = _median(np.where(producing, power, np.nan))
@@ -175,7 +155,7 @@ def judge_wind(wind: Floats, power: Floats, periods: Periods, gusty: bool) -> Wi
         borne_out = share**tuning.POWER_EXPONENT
         suspect |= low & running & (share < tuning.BELOW) & (still | (load > borne_out))
         suspect |= high & running & (wind > tuning.ABOVE * second) & (load < borne_out)
-    return WindFaults(periods.lasting(suspect) | (low & (wind < tuning.DEAD_CUPS)), running & still)
+    return periods.lasting(suspect) | (low & (wind < tuning.DEAD_CUPS)), running & still
 
 
 def judge_direction(degrees: Floats, periods: Periods) -> Flags:
@@ -186,18 +166,6 @@ def judge_direction(degrees: Floats, periods: Periods) -> Flags:
     wrong |= periods.period_means(np.abs(turn)) > tuning.VEER_EITHER_SIDE
     wrong &= np.abs(turn) > tuning.VEER / 2
     return wrong & (2 * _count(wrong) < _count(~np.isnan(degrees)))
-
-
-def judge_air(values: Floats, name: str) -> Flags:
-    """Mark readings far from the median. Of two that are far apart, neither can be trusted."""
-    return np.abs(values - _median(values)) > tuning.AIR_TOLERANCE[name]
-
-
-def mean_of_the_others(values: Floats, unfit: Flags, name: str) -> Floats:
-    """For each time, as a column, what the sensors that are not ``unfit`` say."""
-    trusted = np.where(unfit, np.nan, values)
-    mean = circular_mean(trusted, axis=1) if name == "wind_direction" else known_mean(trusted)
-    return mean[:, None]
 
 
 def known_mean(values: Floats) -> Floats:
@@ -239,13 +207,14 @@ class SensorCheck:
                 continue
             self._note(name, flags & ~blameless.get(name, np.False_), periods, ticks, names)
             faulty = periods.to_times(flags)
-            others = mean_of_the_others(cells[name], faulty | ~members, name)
+            trusted = np.where(faulty | ~members, np.nan, cells[name])
+            others = circular_mean(trusted, 1) if name == "wind_direction" else known_mean(trusted)
             # A gap stays a gap, unless it was to be filled.
             replaced = faulty & (~np.isnan(cells[name]) | periods.to_times(np.isnan(slots[name])))
-            self._replace(block, cells, name, replaced, others)
+            self._replace(block, cells, name, replaced, others[:, None])
             if name == "wind_speed":
                 for spread in cells.keys() & TURBULENCE_COLUMNS:
-                    self._replace(block, cells, spread, faulty, np.full(others.shape, np.nan))
+                    self._replace(block, cells, spread, faulty, np.nan)
                 hidden = faulty & periods.to_times(standing_still(slots["power"]))
         return hidden
 
@@ -254,27 +223,28 @@ class SensorCheck:
     ) -> tuple[dict[str, Flags], dict[str, Flags], dict[str, Floats]]:
         """By slot and column: the wrong readings, those that name no sensor, and the means."""
         slots = {}
-        for name in cells.keys() & {*SENSORS, "power"}:
+        for name in cells.keys() & {*INSTRUMENTS, "power"}:
             means = periods.slot_directions if name == "wind_direction" else periods.slot_means
             slots[name] = np.where(members, means(cells[name]), np.nan)
         unknown = np.full((len(periods.slot_starts), len(members)), np.nan)
         wind, power = slots.get("wind_speed", unknown), slots.setdefault("power", unknown)
-        faults = judge_wind(wind, power, periods, self._clock.is_gusty)
+        misread, stopped = judge_wind(wind, power, periods, self._clock.is_gusty)
         # A logger that fills with zeros does so in every column, also where zero is plausible.
-        zero_filled = faults.wrong & (wind == 0)
+        zero_filled = misread & (wind == 0)
         wrong, blameless = {}, {}
-        for name in (name for name in SENSORS if name in cells):
+        for name in (name for name in INSTRUMENTS if name in cells):
             if name == "wind_speed":
-                wrong[name] = faults.wrong
+                wrong[name] = misread
                 if self._fill:
                     blameless[name] = silent = np.isnan(wind) & ~np.isnan(power)
-                    any_stopped = faults.stopped.any(axis=1, keepdims=True)
-                    wrong[name] = faults.wrong | (silent & any_stopped)
+                    wrong[name] = misread | (silent & stopped.any(axis=1, keepdims=True))
                 continue
             zeros = zero_filled & (slots[name] == 0)
             values = np.where(zeros, np.nan, slots[name])
             if name in tuning.AIR_TOLERANCE:
-                wrong[name], blameless[name] = zeros | judge_air(values, name), zeros
+                # Of two readings that are far apart, neither can be trusted.
+                far = np.abs(values - _median(values)) > tuning.AIR_TOLERANCE[name]
+                wrong[name], blameless[name] = zeros | far, zeros
             else:
                 # The nacelle of a stopped turbine need not follow the wind.
                 idle = standing_still(power) | (wind < tuning.STEERING_WIND)
@@ -283,7 +253,7 @@ class SensorCheck:
         return wrong, blameless, slots
 
     def _replace(
-        self, block: GridBlock, cells: dict[str, Floats], name: str, which: Flags, values: Floats
+        self, block: GridBlock, cells: dict[str, Floats], name: str, which: Flags, values: Any
     ) -> None:
         cells[name] = np.where(which, values, cells[name])
         at = np.flatnonzero(which.ravel()[block.cells])
@@ -312,10 +282,7 @@ class SensorCheck:
     def faults(self) -> list[dict[str, Any]]:
         """The sensors that were wrong for hours on end, or throughout a shorter record."""
         hours = self._clock.length / self._clock.n_periods / HOUR
-        fewest = min(
-            max(tuning.LASTING_PERIODS, tuning.LASTING_PERIODS / hours),
-            max(self._n_periods, 0.5 / hours),
-        )
+        fewest = min(tuning.LASTING_PERIODS / min(hours, 1), max(self._n_periods, 0.5 / hours))
         found = []
         for (turbine, name), parts in sorted(self._wrong.items()):
             spans = np.concatenate(parts)
@@ -323,13 +290,11 @@ class SensorCheck:
             starts = group_starts(spans[:, 0] - np.arange(len(spans)))
             sizes = np.diff(starts, append=len(spans))
             if len(spans := spans[np.repeat(sizes >= fewest, sizes)]):
-                start, end = (self._text(tick) for tick in (spans[0, 1], spans[-1, 2]))
+                edges = int(spans[0, 1]), int(spans[-1, 2])
+                start, end = (pd.Timestamp(tick, tz=self._zone).isoformat() for tick in edges)
                 when = {"start": start, "end": end, "hours": len(spans) * hours}
                 found.append({"turbine": turbine, "column": name, **when})
         return found
-
-    def _text(self, tick: int) -> str:
-        return pd.Timestamp(int(tick), tz=self._zone).isoformat()
 
 
 def describe_faults(faults: list[dict[str, Any]]) -> str:

@@ -136,7 +136,7 @@ def _without_stuck_meters(periods: TurbineTable, curves: Floats) -> TurbineTable
             stuck[turbine, span] = np.sum(power[turbine, span] > tuning.STUCK_METER * promised) > 2
     if not stuck.any():
         return periods
-    named = words.listed([periods.names[k] for k in np.flatnonzero(stuck.any(axis=1))])
+    named = periods.named(stuck.any(axis=1))
     warn(
         DataWarning(
             f"The power of turbine {named} keeps one value, even in wind too light for it, for "

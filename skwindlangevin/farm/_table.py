@@ -90,8 +90,7 @@ class TurbineTable:
 
     def blocks(self, seconds: float) -> Integers:
         """The first period of each block of the clock."""
-        blocks = self.numbers // max(round(seconds / self.step), 1)
-        return group_starts(blocks)
+        return group_starts(self.numbers // max(round(seconds / self.step), 1))
 
 
 def read_table(data: Any, known: Conventions) -> tuple[TurbineTable, Conventions]:
@@ -99,17 +98,17 @@ def read_table(data: Any, known: Conventions) -> tuple[TurbineTable, Conventions
     rows = TurbineRows(data)
     for name in ("turbine", "wind_speed", "power"):
         if name not in rows:
-            remedy = "Rename the right one to that"
-            if name == "turbine":
-                remedy += ", or add it for a single turbine. DriftAnomalyDetector takes farm totals"
-            raise DataError(f"The column {name!r} is missing.", f"{remedy}.")
+            remedy = "Rename the right one, or add it. DriftAnomalyDetector takes farm totals."
+            raise DataError(f"The column {name!r} is missing.", remedy)
     assert rows.names is not None
     by_name = {rows.names[code]: own for code, own in rows.by_turbine().items()}
     names, ticks = sorted(by_name), ticks_of(rows.index)
     groups = {place: by_name[name] for place, name in enumerate(names)}
     row_step = _row_step([ticks[own] for own in groups.values()], known.step)
     step = known.step or (TEN_MINUTES if row_step < 1.1 * TEN_MINUTES else round(row_step, -1))
-    columns = {name: _column(rows, name) for name in SIGNALS if name in rows}
+    columns = {n: as_floats(rows[n], n, None).astype(np.float32) for n in SIGNALS if n in rows}
+    # A failed sensor of the air is a finding, and so no error.
+    columns |= {n: without_impossible(n, columns[n]) for n in AIR_COLUMNS if n in columns}
     _drop_codes(columns["power"], groups, names, known.ratings or {})
     marks, found = recorded_marks(rows, known)
     fast = row_step < step / 2
@@ -153,18 +152,8 @@ def _row_step(ticks: list[Integers], fitted: float | None) -> float:
         return step
     if fitted and max(map(len, ticks)) < 6:  # Too few to tell a longer step from missing rows.
         return fitted
-    raise DataError(
-        f"The rows are {duration(step)} apart, and "
-        f"{'the reference was judged in periods of' if fitted else 'this needs at most'} "
-        f"{duration(longest)}.",
-        "Export ten-minute rows, or faster ones.",
-    )
-
-
-def _column(rows: TurbineRows, name: str) -> Floats:
-    """A checked column. A failed sensor of the air is a finding, and so no error."""
-    values = as_floats(rows[name], name, None).astype(np.float32)
-    return without_impossible(name, values) if name in AIR_COLUMNS else values
+    cause = f"The rows are {duration(step)} apart, and at most {duration(longest)} can be judged."
+    raise DataError(cause, "Export ten-minute rows, or faster ones.")
 
 
 def _means(values: Floats, starts: Integers, least: float, circular: bool) -> Floats:
@@ -205,7 +194,7 @@ def _drop_frozen(periods: TurbineTable) -> None:
     """A feed that repeats its last wind and power would pass for a cap."""
     frozen = frozen_feed(periods["wind_speed"], periods["power"], periods.step)
     if frozen.any():
-        named = listed([periods.names[k] for k in np.flatnonzero(frozen.any(axis=1))])
+        named = periods.named(frozen.any(axis=1))
         warn(
             DataWarning(
                 f"The wind and the power of turbine {named} do not change for "

@@ -57,16 +57,12 @@ def repeated(
     starts = _running_sums(same, count - 1) == count - 1
     if mostly is not None:
         starts &= _running_sums(mostly, count) >= max(share * count, 1)
-    return _running_sums(_padded(starts, count - 1, count - 1), count) > 0
+    return _running_sums(starts, count, margin=count - 1) > 0
 
 
-def _running_sums(flags: Flags, count: int) -> Integers:
-    sums = np.cumsum(_padded(flags, 1, 0), axis=-1)
+def _running_sums(flags: Flags, count: int, margin: int = 0) -> Integers:
+    sums = np.cumsum(np.pad(flags, [(0, 0)] * (flags.ndim - 1) + [(margin + 1, margin)]), axis=-1)
     return sums[..., count:] - sums[..., :-count]
-
-
-def _padded(flags: Flags, before: int, after: int) -> Flags:
-    return np.pad(flags, [(0, 0)] * (flags.ndim - 1) + [(before, after)])
 
 
 def stray_code(values: Floats) -> float | None:

@@ -100,14 +100,14 @@ def read_reference(X: Any, dt: float | None) -> FarmSignals:
         return _read_array(X, dt)
     if is_per_turbine(table):
         return _read_turbines(table, None, dt, None, SensorCheck(), drop_abnormal=True)
+    signals = _read_farm(table, dt, None)
     if "status" in table.columns and time_stamps(table) is not None:
-        signals = _read_farm(table, dt, None)
         rows = TurbineRows(table)
         farm = combine_turbines(rows, AbnormalOperation(rows))
         warn_of_gaps(farm.attrs["aggregation"])
         record = _read_farm(farm, dt, None).record
         return replace(signals, record=replace(signals.record, columns=record.columns))
-    return _read_farm(table, dt, None)
+    return signals
 
 
 def free_reference(signals: FarmSignals) -> tuple[FarmSignals, int]:
@@ -131,9 +131,8 @@ def learn_limits(signals: FarmSignals) -> Limits | None:
         ratings = ratings_of(rows, None)
     # Some controllers write zero for no limit.
     producing = rows["power"][rows["power_setpoint"] == 0] > 0
-    return Limits(
-        ratings=ratings, calm=np.inf if 2 * producing.sum() > len(producing) else GOOD_WIND
-    )
+    calm = np.inf if 2 * producing.sum() > len(producing) else GOOD_WIND
+    return Limits(ratings=ratings, calm=calm)
 
 
 def without_curtailment(
@@ -291,9 +290,7 @@ def _read_turbines(
     warn_of_gaps(summary)
     if fleet is None:
         members = summary["turbines"]
-        fleet = TurbineSet(
-            names=members, anemometers=[name for name in members if name in anemometers]
-        )
+        fleet = TurbineSet(names=members, anemometers=[n for n in members if n in anemometers])
     elif silent := [name for name in fleet["anemometers"] if name not in anemometers]:
         warn(
             DataWarning(
@@ -317,23 +314,23 @@ class WindBlocks(NamedTuple):
     numbers: Integers
     seconds: float
 
-    def after(self, earlier: "WindBlocks") -> "WindBlocks":
+    def after(self, earlier: "WindBlocks | None") -> "WindBlocks":
         """The ``earlier`` blocks, and then these."""
+        if earlier is None:
+            return self
         speed, numbers = (np.append(earlier[k], self[k]) for k in range(2))
         return WindBlocks(speed, numbers, self.seconds)
 
     def tail(self) -> "WindBlocks":
         """What later blocks need in order to be judged: the latest reading, and the one before."""
-        first = np.flatnonzero(self._moved()).max(initial=1) - 1
-        first = max(
-            first, len(self.speed) - int(tuning.LONGEST_CALM / self.seconds) - tuning.FEWEST_DEAD
-        )
+        longest = int(tuning.LONGEST_CALM / self.seconds) + tuning.FEWEST_DEAD
+        first = max(np.flatnonzero(self._moved()).max(initial=1) - 1, len(self.speed) - longest)
         return WindBlocks(self.speed[first:].copy(), self.numbers[first:].copy(), self.seconds)
 
     def dead_runs(self) -> tuple[Integers, Integers]:
         """A true calm begins and ends in light wind, and does not hold one reading for a day."""
-        if not self.speed.size:
-            return self.numbers, self.numbers
+        if not np.any(self.speed <= tuning.CALM):
+            return self.numbers[:0], self.numbers[:0]
         starts, stops = gap_free_runs(self.speed > tuning.CALM, self._moved())
         seconds = (stops - starts) * self.seconds
         # A jump across a gap in the data is none.
@@ -352,11 +349,10 @@ def warn_of_false_calm(
     blocks: WindBlocks, like: pd.DatetimeIndex | None, earlier: WindBlocks | None = None
 ) -> None:
     """Warn of a dead anemometer, unless the ``earlier`` blocks have shown it already."""
-    told = np.empty(0, dtype=int)
-    if earlier is not None:
-        blocks, told = blocks.after(earlier), earlier.dead_runs()[0]
+    blocks = blocks.after(earlier)
     starts, stops = blocks.dead_runs()
-    if not (new := ~np.isin(starts, told)).any():
+    new = ~np.isin(starts, earlier.dead_runs()[0] if earlier and starts.size else [])
+    if not new.any():
         return
     first = starts[new][0]
     when = stamps_at([int(blocks.numbers[first]) * round(blocks.seconds * NANOSECONDS)], like)[0]

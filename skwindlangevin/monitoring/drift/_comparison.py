@@ -36,16 +36,15 @@ class DriftTables(TypedDict):
     profiles: Columns
 
 
-_POINT_TYPES = dict.fromkeys(["wind_speed", "power", "standard_error", "slope"], float) | {
-    "stable": bool,
-    "count": int,
-}
-_NO_DYNAMICS = DriftTables(
-    lag=1,
-    fixed_points={name: np.zeros(0, kind) for name, kind in _POINT_TYPES.items()},
-    power_curve=dict.fromkeys(["wind_speed", "power"], np.zeros(0)),
-    profiles=dict.fromkeys(["wind_speed", "power", "drift", "potential"], np.zeros(0)),
-)
+def _drift_tables(lag: int, points: Columns, curve: Columns, profiles: Any) -> DriftTables:
+    named = dict(zip(("wind_speed", "power", "drift", "potential"), profiles, strict=True))
+    return DriftTables(lag=lag, fixed_points=points, power_curve=curve, profiles=named)
+
+
+_NO_CURVE: Columns = dict.fromkeys(["wind_speed", "power"], np.zeros(0))
+_NO_POINTS = _NO_CURVE | dict.fromkeys(["standard_error", "slope"], np.zeros(0))
+_NO_POINTS |= {"stable": np.zeros(0, bool), "count": np.zeros(0, int)}
+_NO_DYNAMICS = _drift_tables(1, _NO_POINTS, _NO_CURVE, np.zeros((4, 0)))
 
 
 @stored_by_subpackage
@@ -137,7 +136,7 @@ def compare(watched: ScoredPeriod, healthy: DriftTables | None) -> Comparison:
     due, given = (v[tests.judged] @ seconds for v in (tests.expected, tests.grid.power))
     healthy = healthy or _NO_DYNAMICS
     dynamics = _fit_dynamics(watched, tests.grid.seconds > 0, healthy["lag"])
-    periods = {"reference": healthy, "watched": dynamics or _NO_DYNAMICS}
+    periods: dict[str, Any] = {"reference": healthy, "watched": dynamics or _NO_DYNAMICS}
     points = {
         name: pd.DataFrame(period["fixed_points"]).set_index("wind_speed")
         for name, period in periods.items()
@@ -146,31 +145,29 @@ def compare(watched: ScoredPeriod, healthy: DriftTables | None) -> Comparison:
     new = lasting & _below_reference(points["watched"], points["reference"], watched)
     states = lasting.groupby(level="wind_speed").transform("sum")
     points["reference"]["new"], points["watched"]["new"] = False, new
-    profiles = {name: period["profiles"] for name, period in periods.items()}
-    curves = {name: period["power_curve"] for name, period in periods.items()}
-    period, grid = judge_period(tests, reference, fitted["rate"]), tests.grid
-    edges = np.array([grid.numbers[period.first], grid.numbers[period.last] + 1])
+
+    def side_by_side(table: str, column: str, *axes: str) -> pd.DataFrame:
+        parts = {name: pd.DataFrame(periods[name][table]).set_index([*axes]) for name in periods}
+        return pd.DataFrame({name: part[column] for name, part in parts.items()}).sort_index()
+
+    worst, n_brief_stops = judge_period(tests, reference, fitted["rate"])
+    grid = tests.grid
+    edges = np.array([grid.numbers[worst.first], grid.numbers[worst.last] + 1])
     start, end = stamps_at(edges * grid.layout.length, watched.signals.index)
     return Comparison(
-        p_value=period.p_value,
+        p_value=float(max(-np.expm1(-worst.expected), np.finfo(float).tiny)),
         deficit=float(1 - given / due),
         energy_lost=float(due - given) * fitted["rated_power"] / 3600,
         judged_share=float(judged.mean()),
-        drift=_side_by_side(profiles, "drift", ["wind_speed", "power"]),
-        potential=_side_by_side(profiles, "potential", ["wind_speed", "power"]),
-        power_curve=_side_by_side(curves, "power", ["wind_speed"]),
+        drift=side_by_side("profiles", "drift", "wind_speed", "power"),
+        potential=side_by_side("profiles", "potential", "wind_speed", "power"),
+        power_curve=side_by_side("power_curve", "power", "wind_speed"),
         fixed_points=pd.concat(points, names=["period"]),
         bistable=new.index[new & (states > 1)].unique().tolist(),
         worst_start=start,
         worst_end=end,
-        n_brief_stops=period.n_brief_stops,
+        n_brief_stops=n_brief_stops,
     )
-
-
-def _side_by_side(tables: dict[str, Columns], column: str, axes: list[str]) -> pd.DataFrame:
-    """One column of each period's table."""
-    parts = {name: pd.DataFrame(table).set_index(axes)[column] for name, table in tables.items()}
-    return pd.DataFrame(parts).sort_index()
 
 
 def _lasting(points: pd.DataFrame, step: float) -> pd.Series:
@@ -280,14 +277,9 @@ def _fit_averages(watched: ScoredPeriod, cells: Flags) -> DriftTables | None:
         profiles.append([np.full(len(power), speed), power, drift, potential - potential.min()])
     if not points:
         return None
-    table = {name: np.concatenate([part[name] for part in points]) for name in _POINT_TYPES}
+    table = {name: np.concatenate([part[name] for part in points]) for name in _NO_POINTS}
     curve = _main_points(pd.DataFrame(table).set_index("wind_speed")).reset_index()
-    return DriftTables(
-        lag=1,
-        fixed_points=table,
-        power_curve=_columns(curve),
-        profiles=dict(zip(_NO_DYNAMICS["profiles"], np.concatenate(profiles, axis=1), strict=True)),
-    )
+    return _drift_tables(1, table, _columns(curve), np.concatenate(profiles, axis=1))
 
 
 def _main_points(points: pd.DataFrame) -> pd.Series:
@@ -304,20 +296,6 @@ def _tabulate(model: KramersMoyalEstimator) -> DriftTables:
         _columns(table.loc["all"].reset_index())
         for table in (model.fixed_points_, model.power_curve_[["power"]])
     )
-    speed, power = _visited(model)
-    profiles = {
-        "wind_speed": speed,
-        "power": power,
-        "drift": model.drift(power, speed),
-        "potential": model.potential(power, speed),
-    }
-    return DriftTables(
-        lag=model.lag_ or 1, fixed_points=points, power_curve=curve, profiles=profiles
-    )
-
-
-def _visited(model: KramersMoyalEstimator) -> tuple[Floats, Floats]:
-    """Wind speeds and evenly spaced powers that cover what each wind bin saw."""
     cells = model.coefficients_.loc["all"].reset_index()
     # Thin cells at the edges hold the model's assumptions rather than the data's drift.
     most = cells.groupby("wind_speed")["count"].transform("max")
@@ -328,7 +306,9 @@ def _visited(model: KramersMoyalEstimator) -> tuple[Floats, Floats]:
         for low, high in zip(ends.min(), ends.max(), strict=True)
     ]
     speed = np.repeat(ends.min().index.to_numpy(), [len(part) for part in nodes])
-    return speed, np.concatenate(nodes) * spacing
+    power = np.concatenate(nodes) * spacing
+    profiles = speed, power, model.drift(power, speed), model.potential(power, speed)
+    return _drift_tables(model.lag_ or 1, points, curve, profiles)
 
 
 def _fits(model: KramersMoyalEstimator | ParametricLangevinModel, rows: pd.DataFrame) -> bool:

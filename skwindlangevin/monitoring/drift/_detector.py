@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._core.arrays import Flags, Floats, Integers
 from ..._core.defaults import FALSE_ALARM_RATE, WINDOW
+from ..._core.docstrings import DRAWING, with_parameters
 from ..._core.errors import warn
 from ..._core.noise import Noise, RandomState, Stream, draw_seed
 from ..._core.parameters import check_count, check_positive
@@ -35,14 +36,12 @@ from .._signals import (
 from ._comparison import Comparison, compare, fit_reference_dynamics
 from ._events import EventMerger, event_table
 from ._monitor import Monitor
-from ._scoring import (
-    ScoredPeriod,
-    check_rate,
-    from_format_2,
-    learn,
-    warn_of_hidden_turbines,
-    window_length,
-)
+from ._scoring import ScoredPeriod, check_rate, from_format_2, learn, window_length
+
+_WATCHED = """
+X : DataFrame or array
+    The watched period, at the step of the reference or a shorter one.
+"""
 
 
 @stored_by_public_name
@@ -151,13 +150,11 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         """
         window, rate = window_length(self.window), check_rate(self.false_alarm_rate)
         check_positive("dt", self.dt, optional=True)
-        X = including_power(X, y, self.dt)
-        given = read_reference(X, self.dt)
+        given = read_reference(including_power(X, y, self.dt), self.dt)
         signals, n_held = free_reference(given)
-        fitted, healthy = learn(signals, window, rate, learn_limits(given))
+        watched, healthy = learn(signals, window, rate, learn_limits(given))
+        fitted = watched.fitted
         reference, fleet = fitted["reference"], fitted["fleet"]
-        watched = ScoredPeriod.of(signals, fitted)
-        warn_of_hidden_turbines(watched)
         model, baseline = fit_reference_dynamics(watched, healthy)
         self._fitted, self._model, self._baseline = fitted, model, baseline
         self._remember_features(signals.record)
@@ -170,13 +167,9 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         self.wind_range_ = reference["wind_range"] if reference else (np.nan, np.nan)
         return self
 
+    @with_parameters(_WATCHED)
     def predict(self, X: Any) -> Integers:
         """-1 for the rows of a window with an alarm, and +1 for all others.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            The watched period, at the step of the reference or a shorter one.
 
         Returns
         -------
@@ -190,13 +183,9 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         X = including_power(X, y, self.dt)
         return self.fit(X).predict(X)
 
+    @with_parameters(_WATCHED)
     def score_samples(self, X: Any) -> Floats:
         """The logarithm of the p-value of each row's window: the lower, the more abnormal.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            The watched period.
 
         Returns
         -------
@@ -224,13 +213,9 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         watched = self._judge(X)
         return watched.signals.to_input_rows(watched.by_row(watched.tests.judged, False))
 
+    @with_parameters(_WATCHED)
     def windows(self, X: Any) -> pd.DataFrame:
         """The verdict on each window that has rows.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            The watched period.
 
         Returns
         -------
@@ -242,13 +227,9 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         """
         return self._judge(X).window_table()
 
+    @with_parameters(_WATCHED)
     def events(self, X: Any) -> pd.DataFrame:
         """Alarms, merged into events.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            The watched period.
 
         Returns
         -------
@@ -266,13 +247,9 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         like = watched.signals.index
         return event_table(merger.events(), like, self.rated_power_, turbines=bool(fleet))
 
+    @with_parameters(_WATCHED)
     def compare(self, X: Any) -> Comparison:
         """Judge a whole period, and set its drift beside that of the reference.
-
-        Parameters
-        ----------
-        X : DataFrame or array
-            The watched period.
 
         Returns
         -------
@@ -293,6 +270,7 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         check_is_fitted(self)
         return Monitor(self._fitted)
 
+    @with_parameters(DRAWING)
     def sample(self, X: Any, n_samples: int = 1, *, random_state: RandomState = None) -> Floats:
         """Draw the power that the healthy farm could have given.
 
@@ -300,10 +278,6 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         ----------
         X : DataFrame or array
             Wind; no power is needed.
-        n_samples : int, default=1
-            Number of paths.
-        random_state : int, numpy generator or None, default=None
-            An integer gives the same paths on every call.
 
         Returns
         -------
@@ -325,12 +299,10 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         return watched.signals.to_input_rows(paths)
 
     def _from_format_1(self, state: dict[str, Any]) -> dict[str, Any]:
-        if "_fitted" not in state:
+        if (fitted := state.get("_fitted")) is None:
             return state
-        fitted = state["_fitted"]
-        if fitted["reference"]:
-            fitted = fitted | {"reference": fitted["reference"] | {"n_brief_stops": 0}}
-        return state | {"_fitted": fitted, "n_curtailed_rows_": 0}
+        reference = fitted["reference"] and fitted["reference"] | {"n_brief_stops": 0}
+        return state | {"_fitted": fitted | {"reference": reference}, "n_curtailed_rows_": 0}
 
     def _from_format_2(self, state: dict[str, Any]) -> dict[str, Any]:
         return state | {"_fitted": from_format_2(state["_fitted"])} if "_fitted" in state else state

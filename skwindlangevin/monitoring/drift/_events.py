@@ -4,7 +4,6 @@ Stored monitors hold the fields of these classes: keep the tuples' order and the
 """
 
 from collections import deque
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any, NamedTuple
@@ -181,12 +180,13 @@ class EventMerger:
 
     def to_state(self) -> dict[str, Any]:
         """What the windows so far have left, as plain values."""
-        event = self._open
-        ends = {} if event is None else {"head": _plain(event.head), "tail": _plain(event.tail)}
+        event: Any = self._open and dict(vars(self._open))
+        for end in ("head", "tail") if event else ():
+            event[end] = list(map(tuple, event[end]))
         return {
-            "finished": _plain(self.finished),
-            "before": _plain(self._before),
-            "open": None if event is None else vars(event) | ends,
+            "finished": list(map(tuple, self.finished)),
+            "before": list(map(tuple, self._before)),
+            "open": event,
             "next": self._next,
             "free_from": self._free_from,
             "tracker": self._tracker and self._tracker.to_state(),
@@ -201,17 +201,14 @@ class EventMerger:
             self._tracker = ShortfallTracker(len(self._names))
             self._tracker.restore(*state["tracker"])
         if event := state["open"]:
-            ends = {
-                end: [JudgedWindow(*values) for values in event[end]] for end in ("head", "tail")
-            }
-            self._open = OpenEvent(**event | ends)
+            head, tail = ([JudgedWindow(*row) for row in event[end]] for end in ("head", "tail"))
+            self._open = OpenEvent(**event | {"head": head, "tail": tail})
 
     def _close(self) -> None:
         """Finish the event in progress, if there is one."""
-        self.finished += self._ongoing()
         if self._open:
-            self._free_from = self.finished[-1].end
-        self._open = None
+            self.finished += self._ongoing()
+            self._free_from, self._open = self.finished[-1].end, None
 
     def _ongoing(self) -> list[Event]:
         """The event in progress as it looks now, if there is one."""
@@ -301,10 +298,6 @@ def _booked(events: list[Event], losses: list[Shortfall], names: list[str]) -> E
     kind = max(events, key=lambda event: event.energy_lost).kind
     turbine = ", ".join(names[i] for i in culprits(by_turbine, lost)) or None
     return Event(start, end, kind, lost / due, lost, min(e.p_value for e in events), turbine)
-
-
-def _plain(records: Iterable[tuple]) -> list[tuple]:
-    return [tuple(record) for record in records]
 
 
 def event_table(

@@ -42,16 +42,25 @@ class BlockTerms:
         return BlockTerms(*(values[rows] for values in vars(self).values()))
 
 
-def medians_at_knots(knots: Floats, speed: Floats, values: Any) -> Floats:
-    """Medians, which stops hardly move, in the wind bin around each knot; NaN in an empty bin."""
+def median_curve(grid: WindowGrid) -> tuple[tuple[float, float], Floats, Floats, Floats]:
+    """The range of wind, the spline's knots, the median power at each, and that curve's shapes.
+
+    Those are the smoothed curve, and its response to a relative change and spread of the wind.
+    """
+    speed, power = (grid.block_means(v)[grid.coverage > 0] for v in (grid.speed, grid.power))
+    # The range is of whole bins, and two stray blocks do not extend it.
+    stray = min(2, len(speed) // 50)
+    lowest, highest = np.sort(speed)[[stray, -1 - stray]] / WIND_BIN
+    wind_range = float(np.floor(lowest) * WIND_BIN), float(np.ceil(highest) * WIND_BIN)
+    first, last = max(wind_range[0] - 1, 0), wind_range[1] + 1
+    knots = np.arange(np.floor(first / WIND_BIN), np.ceil(last / WIND_BIN) + 1) * WIND_BIN
     bins = np.append(knots, knots[-1] + WIND_BIN) - WIND_BIN / 2
-    return stats.binned_statistic(speed, values, "median", bins).statistic
-
-
-def knots_for(lowest: float, highest: float) -> Floats:
-    """Knots of the spline for a range of wind."""
-    first, last = np.floor(lowest / WIND_BIN), np.ceil(highest / WIND_BIN)
-    return np.arange(first, max(last, first + 2) + 1) * WIND_BIN
+    speeds, powers = stats.binned_statistic(speed, [speed, power], "median", bins).statistic
+    curve = np.interp(knots, speeds[~np.isnan(speeds)], powers[~np.isnan(speeds)])
+    smooth = gaussian_filter1d(curve, 1.0, mode="nearest")
+    slope = np.gradient(smooth, WIND_BIN)
+    shapes = np.array([smooth, knots * slope, knots**2 * np.gradient(slope, WIND_BIN)]).T
+    return wind_range, knots, curve, shapes
 
 
 def _spline_means(grid: WindowGrid, knots: Floats) -> Floats:
@@ -82,10 +91,8 @@ def _turbulence(grid: WindowGrid) -> Floats:
     else:
         gusts = _mean_size(np.diff(grid.speed, axis=1)) / scale / tuning.USUAL_INTENSITY
         veer = _mean_size(shortest_turn(np.diff(grid.direction, axis=1))) / tuning.USUAL_VEER
-        measures = [
-            np.minimum(values, tuning.MOST_AVERAGED_TURBULENCE)
-            for values in np.broadcast_arrays(gusts, veer)
-        ]
+        most = tuning.MOST_AVERAGED_TURBULENCE
+        measures = list(np.minimum(np.broadcast_arrays(gusts, veer), most))
     return np.minimum(np.nan_to_num(np.stack(measures, axis=-1), nan=0.5), tuning.MOST_TURBULENCE)
 
 
@@ -94,17 +101,10 @@ def _mean_size(steps: Floats) -> Floats:
     return np.nansum(np.abs(steps), axis=1, keepdims=True) / np.where(count > 0, count, np.nan)
 
 
-def curve_shapes(knots: Floats, curve: Floats) -> Floats:
-    """A smoothed curve, and its response to a relative change and a relative spread of wind."""
-    smooth = gaussian_filter1d(curve, 1.0, mode="nearest")
-    slope = np.gradient(smooth, WIND_BIN)
-    return np.array([smooth, knots * slope, knots**2 * np.gradient(slope, WIND_BIN)]).T
-
-
 def describe_blocks(
     grid: WindowGrid, knots: Floats, shapes: Floats, knows_direction: bool
 ) -> BlockTerms:
-    """Build the model's terms from the spline's knots and the ``curve_shapes``."""
+    """Build the model's terms from the spline's knots and the shapes of the ``median_curve``."""
     hats = _spline_means(grid, knots)
     if not knows_direction:
         grid = replace(grid, direction=np.full(grid.direction.shape, np.nan))
@@ -125,12 +125,6 @@ def describe_blocks(
     variance = (unknown + grid.density_error**2) * slope**2
     variance += unknown * (tuning.WAKE_SPREAD * curvature) ** 2
     return BlockTerms(design, terms, grid.block_means(grid.power), grid.coverage, np.sqrt(variance))
-
-
-def _prior_precision(n_knots: int, n_terms: int) -> Floats:
-    """A second-difference penalty on the spline, and unit variance for the scaled corrections."""
-    bends = np.diff(np.eye(n_knots), 2, axis=0) / tuning.CURVATURE_STD
-    return block_diag(bends.T @ bends + 0.1 * np.eye(n_knots), np.eye(n_terms - n_knots))
 
 
 def _fit_noise(terms: Floats, residual: Floats) -> Floats:
@@ -191,7 +185,10 @@ class LevelFit(NamedTuple):
 
 def fit_level(grid: WindowGrid, blocks: BlockTerms, n_knots: int) -> LevelFit:
     """Iteratively reweighted least squares: the mean, its noise and the outliers in turn."""
-    prior = _prior_precision(n_knots, blocks.design.shape[-1])
+    # The prior: a second-difference penalty on the spline, and unit variance for the corrections.
+    bends = np.diff(np.eye(n_knots), 2, axis=0) / tuning.CURVATURE_STD
+    n_corrections = blocks.design.shape[-1] - n_knots
+    prior = block_diag(bends.T @ bends + 0.1 * np.eye(n_knots), np.eye(n_corrections))
     variance = 0.05**2 * (blocks.terms[..., 0] + tuning.POWER_FLOOR)
     robust_weight, correlation = np.ones_like(variance), 0.5
     stopped = np.zeros(len(grid), dtype=bool)
@@ -292,16 +289,15 @@ def fit_dips(grid: WindowGrid, knots: Floats, curve: Floats, block_std: Floats) 
     residual = _residual(grid, fixed_point, gains)
 
     usual = float(np.median(grid.variability[grid.coverage > 0])) + 1e-6
-    size = np.abs(_fluctuation(grid, residual))[known] / np.sqrt(
-        _turbulence_level(grid, usual)[known]
-    )
+    level = _turbulence_level(grid, usual)
+    size = np.abs(_fluctuation(grid, residual))[known] / np.sqrt(level[known])
     knot = np.clip(np.rint((grid.speed[known] - knots[0]) / WIND_BIN), 0, len(knots) - 1)
     total, count = (
         gaussian_filter1d(np.bincount(knot.astype(int), values, len(knots)), 0.5, mode="nearest")
         for values in (size, np.ones_like(size))
     )
     noise = np.interp(knots, knots[count > 0], total[count > 0] / count[count > 0]) + 1e-6
-    variance = np.interp(grid.speed, knots, noise**2) * _turbulence_level(grid, usual)
+    variance = np.interp(grid.speed, knots, noise**2) * level
     box_noise = []
     for width in box_widths(grid.layout):
         depth, box_variance = box_depths(residual, variance, width)[:, :, :: max(1, width // 2)]

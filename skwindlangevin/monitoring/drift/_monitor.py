@@ -23,7 +23,6 @@ from .._signals import (
 )
 from ._events import EventMerger, event_table
 from ._scoring import (
-    WINDOW_COLUMNS,
     DetectorState,
     ScoredPeriod,
     from_format_2,
@@ -83,8 +82,7 @@ class Monitor:
             self._fitted = from_format_2(self._fitted)
         self._merger = EventMerger(layout_of(self._fitted), self._fitted["fleet"])
         self._merger.restore(state["_merger"])
-        if state["_stamps"] is not None:
-            self._stamps = _restored_stamps(*state["_stamps"])
+        self._stamps = state["_stamps"] and _restored_stamps(*state["_stamps"])
         if state["_pending"] is not None:
             columns, stamps = state["_pending"]
             self._pending = pd.DataFrame(columns, _restored_stamps(*stamps))
@@ -166,7 +164,7 @@ class Monitor:
         table, wind = watched.window_table(), watched.wind_blocks()
         earlier = None if self._wind is None else WindBlocks(*self._wind)
         warn_of_false_calm(wind, signals.index, earlier)
-        self._wind = tuple((wind if earlier is None else wind.after(earlier)).tail())
+        self._wind = tuple(wind.after(earlier).tail())
         self._merger.add(watched.windows(), watched.account)
         return table
 
@@ -181,8 +179,8 @@ class Monitor:
         return pd.DatetimeIndex([], dtype="M8[ns]") if self._stamps is None else self._stamps
 
     def _no_windows(self) -> pd.DataFrame:
-        index = stamps_at([], self._like()).rename("time")
-        return window_table([[]] * len(WINDOW_COLUMNS), index, self._fitted["window"])
+        index = stamps_at([], self._like())
+        return window_table([], [], np.zeros((4, 0)), index, self._fitted["window"])
 
     def _checked(self, X: Any) -> pd.DataFrame:
         """The chunk, indexed by time in the zone of the first one."""
@@ -197,18 +195,14 @@ class Monitor:
             )
         if is_per_turbine(table) and self._fitted["fleet"] is None:
             raise DataError(
-                "The detector was fitted on farm signals, so it cannot tell when a chunk lacks a "
-                "turbine.",
+                "A detector fitted on farm signals cannot tell when a chunk lacks a turbine.",
                 "Fit it on the per-turbine table, or pass the output of aggregate_farm.",
             )
         if self._stamps is not None:
             zone = self._stamps.tz
             if (stamps.tz is None) != (zone is None) or is_per_turbine(table) != self._per_turbine:
-                raise DataError(
-                    "This chunk differs from the first in having a time zone or a column "
-                    "'turbine'.",
-                    "Give all chunks the same form.",
-                )
+                cause = "Only some chunks have a time zone, or a column 'turbine'."
+                raise DataError(cause, "Give all chunks the same form.")
             stamps = stamps if zone is None else stamps.tz_convert(zone)
         if ticks_of(stamps).min() < self._earliest:
             raise DataError(

@@ -11,7 +11,6 @@ from scipy import stats
 from ..._core.air import usual_air
 from ..._core.arrays import Flags, Floats
 from ..._core.curtailment import warn_if_capped
-from ..._core.defaults import WIND_BIN
 from ..._core.errors import warn
 from ..._core.parameters import as_seconds, check_share
 from ..._core.quantities import MAX_LOAD, WIND_COLUMNS
@@ -24,14 +23,12 @@ from .. import _tuning as tuning
 from .._signals import FarmSignals, Limits, TurbineSet, WindBlocks, without_curtailment
 from ._expected_power import (
     box_widths,
-    curve_shapes,
     describe_blocks,
     find_dips,
     fit_dips,
     fit_level,
     judgeable,
-    knots_for,
-    medians_at_knots,
+    median_curve,
     noise_variance,
     robust_z_scores,
 )
@@ -50,15 +47,6 @@ from ._window_tests import (
     split_windows,
     standardise,
 )
-
-WINDOW_COLUMNS = {
-    "status": object,
-    "kind": object,
-    "power": float,
-    "expected_power": float,
-    "deficit": float,
-    "p_value": float,
-}
 
 
 class DetectorState(TypedDict):
@@ -112,8 +100,7 @@ def refuse_spikes(speed: Floats, power: Floats, fitted: DetectorState) -> None:
     wrong = ((power < lowest) | (power > highest)) & (speed <= reference["wind_range"][1])
     if wrong.any():
         raise DataError(
-            f"Power reaches {power[wrong][0]:g}, which a farm rated at {rated_power:g} cannot "
-            "give.",
+            f"Power reaches {power[wrong][0]:g}, beyond a farm rated at {rated_power:g}.",
             "Replace codes for missing values with NaN, and give the power with the sign and in "
             "the unit of the reference.",
         )
@@ -130,9 +117,8 @@ class ScoredPeriod:
     @classmethod
     def of(cls, signals: FarmSignals, fitted: DetectorState) -> "ScoredPeriod":
         """Judge every window of ``signals``."""
-        layout = layout_of(fitted)
         refuse_spikes(signals.record["wind_speed"], signals.record["power"], fitted)
-        grid = to_grid(signals, layout, fitted["rated_power"], fitted["air"])
+        grid = to_grid(signals, layout_of(fitted), fitted["rated_power"], fitted["air"])
         return cls(fitted, signals, judge(grid, fitted["reference"], fitted["rate"]))
 
     @classmethod
@@ -192,9 +178,9 @@ class ScoredPeriod:
         judged = ~np.isnan(tests.p_value)
         kinds = [window.kind for window in split_windows(tests, self.fitted["rate"], None)]
         deficit = 1 - power / np.where(judged, expected, np.nan)
-        columns = tests.status, kinds, power, expected, deficit, tests.p_value
-        index = stamps_at(grid.numbers * grid.layout.length, self.signals.index).rename("time")
-        return window_table(columns, index, grid.layout.length)
+        index = stamps_at(grid.numbers * grid.layout.length, self.signals.index)
+        figures = np.array([power, expected, deficit, tests.p_value])
+        return window_table(tests.status, kinds, figures, index, grid.layout.length)
 
     def warn_of_unknown_fleet(self) -> None:
         """Farm signals do not say which turbines they sum, so an absent one cannot be noticed."""
@@ -226,10 +212,15 @@ class ScoredPeriod:
         return WindBlocks(speed, numbers, layout.seconds / layout.n_blocks)
 
 
-def window_table(columns: Any, index: pd.Index, length: int) -> pd.DataFrame:
+def window_table(
+    status: Any, kinds: Any, figures: Floats, index: pd.Index, length: int
+) -> pd.DataFrame:
     """A table of windows, with the same types however many rows it has."""
-    named = zip(WINDOW_COLUMNS.items(), columns, strict=True)
-    table = pd.DataFrame({name: pd.Series(v, index, dtype) for (name, dtype), v in named})
+    index = index.rename("time")
+    words = {"status": pd.Series(status, index, object), "kind": pd.Series(kinds, index, object)}
+    numbers = dict(zip(("power", "expected_power", "deficit", "p_value"), figures, strict=True))
+    # Given the index, pandas aligns nothing, which took a fifth of a monitor's update.
+    table = pd.DataFrame(words | numbers, index)
     table.attrs["window_seconds"] = length / NANOSECONDS
     return table
 
@@ -246,8 +237,8 @@ def check_rate(rate: Any) -> float:
 
 def learn(
     signals: FarmSignals, window: int, rate: float, limits: Limits | None
-) -> tuple[DetectorState, Flags]:
-    """Fit on a reference period; also mark its cells that proved healthy."""
+) -> tuple[ScoredPeriod, Flags]:
+    """Fit on a reference period and judge it; also mark its cells that proved healthy."""
     if window / NANOSECONDS < signals.step * (1 - STEP_TOLERANCE):
         raise DataError(
             f"A window of {window / NANOSECONDS:g} s is shorter than the step of the rows, "
@@ -290,7 +281,9 @@ def learn(
     if signals.fleet and (shares := curves_of(fitted, signals.fleet)):
         blocks = turbine_blocks(signals, grid, rated_power)
         fitted["curves"] = fit_curves(blocks, (grid.coverage > 0) & ~stopped[:, None], shares)
-    return fitted, (grid.seconds > 0) & ~stopped[:, None]
+    period = ScoredPeriod.of(signals, fitted)
+    _warn_of_hidden_turbines(period)
+    return period, (grid.seconds > 0) & ~stopped[:, None]
 
 
 def _fit_reference(grid: WindowGrid) -> tuple[Reference | None, Flags]:
@@ -301,10 +294,7 @@ def _fit_reference(grid: WindowGrid) -> tuple[Reference | None, Flags]:
     nothing = None, np.zeros(len(grid), dtype=bool)
     if judgeable(grid.block_means(grid.power), grid.coverage).sum() < tuning.FEWEST_WINDOWS:
         return nothing
-    wind_range = _wind_range(grid)
-    knots = knots_for(max(wind_range[0] - 1, 0), wind_range[1] + 1)
-    curve = _median_curve(grid, knots)
-    shapes = curve_shapes(knots, curve)
+    wind_range, knots, curve, shapes = median_curve(grid)
     knows_direction = bool(np.isfinite(grid.direction[grid.coverage > 0]).mean() > 0.5)
     blocks = describe_blocks(grid, knots, shapes, knows_direction)
     level = fit_level(grid, blocks, len(knots))
@@ -349,23 +339,7 @@ def _fit_reference(grid: WindowGrid) -> tuple[Reference | None, Flags]:
     return reference, stopped
 
 
-def _wind_range(grid: WindowGrid) -> tuple[float, float]:
-    """The wind of the blocks, widened to whole bins; two stray blocks do not extend it."""
-    speed = np.sort(grid.block_means(grid.speed)[grid.coverage > 0])
-    stray = min(2, len(speed) // 50)
-    lowest, highest = speed[stray] / WIND_BIN, speed[-1 - stray] / WIND_BIN
-    return float(np.floor(lowest) * WIND_BIN), float(np.ceil(highest) * WIND_BIN)
-
-
-def _median_curve(grid: WindowGrid, knots: Floats) -> Floats:
-    known = grid.coverage > 0
-    speed, power = (grid.block_means(values)[known] for values in (grid.speed, grid.power))
-    speeds, powers = medians_at_knots(knots, speed, [speed, power])
-    seen = ~np.isnan(speeds)
-    return np.interp(knots, speeds[seen], powers[seen])
-
-
-def warn_of_hidden_turbines(watched: ScoredPeriod) -> None:
+def _warn_of_hidden_turbines(watched: ScoredPeriod) -> None:
     """Say so if one turbine's share would raise no alarm in most of the reference's windows."""
     fleet, reference = watched.fitted["fleet"], watched.fitted["reference"]
     errors = watched.tests.standard_error[~np.isnan(watched.tests.standard_error)]

@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from ..._core.arrays import Flags, Floats, Integers
 from ..._core.periods import gap_free_runs
+from ...farm._table import best_stretch
 from .. import _tuning as tuning
 from ._expected_power import (
     DipModel,
@@ -135,7 +136,9 @@ class WindowTests:
 def judge(grid: WindowGrid, reference: Reference | None, rate: float) -> WindowTests:
     """Score each window by itself, and raise alarms where ``p < rate``."""
     if reference is None:
-        return _uncalibrated(grid)
+        pairs, cells = np.full((len(grid), 2), np.nan), np.full(grid.power.shape, np.nan)
+        status, none = np.full(len(grid), UNCALIBRATED), pairs[:, 0]
+        return WindowTests(grid, status, pairs, pairs, none, none, cells, cells, cells > 0)
     knots, shapes = reference["knots"], reference["shapes"]
     lowest, highest = reference["wind_range"]
     speed = grid.block_means(grid.speed)
@@ -180,27 +183,9 @@ def judge(grid: WindowGrid, reference: Reference | None, rate: float) -> WindowT
         [ALARM, NORMAL, NO_DATA, LOW_WIND],
         UNSEEN_WIND,
     )
-    return WindowTests(
-        grid,
-        status,
-        scores,
-        p_values,
-        deficit,
-        error * tail["scale"],
-        cells,
-        grid.to_cells(variance),
-        usable & judged[:, None],
-        dips,
-        float(threshold),
-    )
-
-
-def _uncalibrated(grid: WindowGrid) -> WindowTests:
-    pairs, cells = np.full((len(grid), 2), np.nan), np.full(grid.power.shape, np.nan)
-    status = np.full(len(grid), UNCALIBRATED)
-    return WindowTests(
-        grid, status, pairs, pairs, pairs[:, 0], pairs[:, 0], cells, cells, cells > 0
-    )
+    by_window = status, scores, p_values, deficit, error * tail["scale"]
+    by_cell = cells, grid.to_cells(variance), usable & judged[:, None]
+    return WindowTests(grid, *by_window, *by_cell, dips, float(threshold))
 
 
 class JudgedWindow(NamedTuple):
@@ -283,17 +268,8 @@ class Stretch(NamedTuple):
     last: int
 
 
-class PeriodTest(NamedTuple):
-    """The p-value, the windows that it rests on, and the brief stops that were only counted."""
-
-    p_value: float
-    first: int
-    last: int
-    n_brief_stops: int
-
-
-def judge_period(tests: WindowTests, reference: Reference, rate: float) -> PeriodTest:
-    """Test for a low mean, for a run of alarms, and for more brief stops than the reference had."""
+def judge_period(tests: WindowTests, reference: Reference, rate: float) -> tuple[Stretch, int]:
+    """The worst of a low mean, a run of alarms and too many brief stops; and those stops' count."""
     stops, kept = brief_stops(tests), ~np.isnan(tests.p_value)
     n_judged = int(kept.sum())
     for windows in stops:
@@ -301,7 +277,8 @@ def judge_period(tests: WindowTests, reference: Reference, rate: float) -> Perio
     means, others = [], []
     tails = reference["level_tail"], reference["dip_tail"]
     for test, (healthy, tail) in enumerate(zip(reference["history"], tails, strict=True)):
-        rows, healthy = np.flatnonzero(kept & ~np.isnan(tests.scores[:, test])), _known(healthy)
+        rows = np.flatnonzero(kept & ~np.isnan(tests.scores[:, test]))
+        healthy = healthy[~np.isnan(healthy)]
         if tail is None or rows.size == 0:
             continue
         means += _placed(_scan(tests.scores[rows, test], healthy, tail["degrees"]), rows)
@@ -313,12 +290,9 @@ def judge_period(tests: WindowTests, reference: Reference, rate: float) -> Perio
         chance = stats.binom.sf(len(stops) - 1, len(stops) + reference["n_brief_stops"], share)
         others.append(Stretch(float(chance), int(stops[0][0]), int(stops[-1][-1])))
     # (D14): a Šidák correction for the number of tests, in its Poisson form.
-    worst = min(
-        [stretch._replace(expected=len(means) * stretch.expected) for stretch in means]
-        + [stretch._replace(expected=2 * stretch.expected) for stretch in others]
-    )
-    p_value = max(-np.expm1(-worst.expected), np.finfo(float).tiny)
-    return PeriodTest(float(p_value), worst.first, worst.last, len(stops))
+    corrected = [stretch._replace(expected=len(means) * stretch.expected) for stretch in means]
+    corrected += [stretch._replace(expected=2 * stretch.expected) for stretch in others]
+    return min(corrected), len(stops)
 
 
 def brief_stops(tests: WindowTests) -> list[Integers]:
@@ -343,10 +317,6 @@ def brief_stops(tests: WindowTests) -> list[Integers]:
             if short.sum() ** 2 * grid.layout.cell < tuning.BRIEF_STOP * (short @ short):
                 found.append(at)
     return found
-
-
-def _known(values: Floats) -> Floats:
-    return values[~np.isnan(values)]
 
 
 def _placed(stretches: Iterator[Stretch], rows: Integers) -> list[Stretch]:
@@ -395,10 +365,9 @@ def _alarm_runs(p_values: Floats, healthy: Floats, rate: float) -> Iterator[Stre
     follows = persistence(healthy, max(rate, tuning.PERSISTENCE_SHARE))
     ranks = np.geomspace(1, len(alarms), tuning.ALARM_LEVELS).round().astype(int)
     for level in np.unique(alarms[ranks - 1]):
-        lead = np.append(0, np.cumsum(np.where(p_values <= level, 1, -1)))
-        stop = int(np.argmax(lead - np.minimum.accumulate(lead)))
-        first = stop - int(np.argmin(lead[stop::-1]))
-        goes_on = max(follows ** (lead[stop] - lead[first] - 1), tuning.LEAST_PERSISTENCE)
+        votes = np.where(p_values <= level, 1, -1)
+        first, stop = best_stretch(votes)
+        goes_on = max(follows ** (votes[first:stop].sum() - 1), tuning.LEAST_PERSISTENCE)
         yield Stretch(float(len(p_values) * level * goes_on), first, stop - 1)
 
 

@@ -8,23 +8,16 @@ import numpy as np
 from ..._core import words
 from ..._core.arrays import Flags, Floats, Integers
 from ..._core.errors import warn
-from ...exceptions import DataError, DataWarning, ExtrapolationWarning
+from ...exceptions import DataError, DataWarning
 from ...farm._curves import Expectation, Readings
 from ...farm._losses import book, expected_power
 from ...farm._sensor_faults import one_per_fault
-from ...farm._states import CAPPED, RUNNING, classify
+from ...farm._states import CAPPED, RUNNING, Operation, classify
 from ...farm._table import Episode, TurbineTable
 from ...farm._tuning import DISTANT_WEIGHT
 from .. import _tuning as tuning
 from ._changes import BOTH, CURVE, POWER, Change, Estimate, Evidence, block_sums
-from ._reference import (
-    Reference,
-    check_stops,
-    check_unit,
-    warn_of_clocks,
-    warn_of_scale,
-    warn_of_zeros,
-)
+from ._reference import Reference, check_export, check_unit
 
 
 class RunningDeficit(NamedTuple):
@@ -36,21 +29,14 @@ class RunningDeficit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Assessment:
-    """All that is known of a watched period. Arrays are turbines by periods."""
+class Assessment(Operation):
+    """All that is known of a watched period."""
 
-    periods: TurbineTable
-    states: Integers
-    #: The best estimate of the power of a healthy turbine.
+    #: The best estimate of the power of a healthy turbine, and the two views that it is made of.
     expected: Floats
-    #: The two views that it is made of.
     views: Expectation
-    #: The farm's direction and air in each period.
-    farm: dict[str, Floats]
     episodes: list[Episode]
     deficits: list[RunningDeficit]
-    #: Each turbine's highest steady power.
-    top: Floats
     #: The turbines that the reference lacks.
     unknown: list[str]
 
@@ -66,11 +52,7 @@ def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: fl
     )
     periods, readings, states = operation.periods, operation.readings, operation.states
     outages, sound, free = operation.outages, operation.sound, operation.free
-    check_stops(periods, readings, outages)
-    warn_of_scale(periods, readings, states)
-    warn_of_clocks(periods, sound)
-    warn_of_zeros(periods)
-    _warn_of_unseen_wind(readings, states == RUNNING, periods.names)
+    check_export(operation)
 
     starts = periods.blocks(tuning.BLOCK)
     edges = np.append(starts, len(periods.numbers))
@@ -81,9 +63,8 @@ def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: fl
     for turbine, (evidence, changes, p_value) in enumerate(judged):
         own = _running_episodes(turbine, evidence, changes, edges)
         for episode, by_neighbours in own:
-            span = episode.span
             if by_neighbours:
-                expected[turbine, span] = by_power[turbine, span]
+                expected[turbine, episode.span] = by_power[turbine, episode.span]
             if episode.cause == "anemometer":
                 episode.size = _wind_error(readings, episode)
         losses += [episode for episode, _ in own]
@@ -94,9 +75,7 @@ def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: fl
             _prefer_the_curve(episode, losses, expected, expectation.by_curve, readings)
     episodes = [*outages, *one_per_fault([*losses, *operation.sensor_faults])]
     book(episodes, operation, expected)
-    return Assessment(
-        periods, states, expected, expectation, operation.farm, episodes, deficits, top, unknown
-    )
+    return Assessment(*vars(operation).values(), expected, expectation, episodes, deficits, unknown)
 
 
 def _unknown_turbines(names: list[str], periods: TurbineTable) -> list[str]:
@@ -115,23 +94,6 @@ def _unknown_turbines(names: list[str], periods: TurbineTable) -> list[str]:
             )
         )
     return unknown
-
-
-def _warn_of_unseen_wind(readings: Readings, running: Flags, names: list[str]) -> None:
-    beyond = running & ~readings.in_range & ~np.isnan(readings.wind)
-    # Strong wind is rare and yields much, so a small share of the time can hide much of a loss.
-    unseen, whole = (np.where(flags, readings.power, 0).sum(axis=1) for flags in (beyond, running))
-    shares = unseen / np.where(whole > 0, whole, np.inf)
-    if (affected := shares > tuning.MUCH_UNSEEN).any():
-        named = words.listed([names[turbine] for turbine in np.flatnonzero(affected)])
-        warn(
-            ExtrapolationWarning(
-                f"For up to {words.percent(shares.max(), 0)} of the energy of turbine {named}, the "
-                "wind is stronger than any in the reference. Losses are not judged there, and "
-                "stops are costed only by the neighbours that run.",
-                "Give a reference that reaches rated power.",
-            )
-        )
 
 
 def _judge(
@@ -221,11 +183,8 @@ def _wind_error(readings: Readings, episode: Episode) -> float:
     load, wind = readings.power[cells] / readings.top[episode.turbine], readings.wind[cells]
     low, high = tuning.TELLING_LOADS
     telling = (load > low) & (load < high) & ~np.isnan(wind)
-    return (
-        float(np.median(wind[telling] / readings.effective[cells][telling])) - 1
-        if telling.any()
-        else np.nan
-    )
+    ratios = wind[telling] / readings.effective[cells][telling]
+    return float(np.median(ratios)) - 1 if ratios.size else np.nan
 
 
 def _running_deficit(

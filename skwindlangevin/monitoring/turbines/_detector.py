@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from ..._core.docstrings import with_parameters
 from ..._core.errors import warn
 from ..._core.parameters import check_choice, check_positive, check_share
 from ..._core.storage import StoredEstimator, stored_by_public_name
@@ -19,6 +20,10 @@ from ._changes import score_at
 from ._reference import learn_reference, limits_of
 from ._tables import daily_table, findings_table, period_table, summary_table
 
+_WATCHED = """
+X : DataFrame
+    Rows like those of the reference, of all turbines.
+"""
 _LIMITS = {
     1: "With one turbine, a loss cannot be told from the weather or from an anemometer that reads "
     "high. A deficit while running is called 'unclear', and stops rest on its own anemometer.",
@@ -107,13 +112,9 @@ class TurbineLossDetector(StoredEstimator):
             warn(limit)
         return self
 
+    @with_parameters(_WATCHED)
     def summary(self, X: Any) -> pd.DataFrame:
         """Judge each turbine over the whole of a watched period.
-
-        Parameters
-        ----------
-        X : DataFrame
-            Rows like those of the reference.
 
         Returns
         -------
@@ -128,13 +129,9 @@ class TurbineLossDetector(StoredEstimator):
         """
         return summary_table(self._assess(self._read(X)))
 
+    @with_parameters(_WATCHED)
     def findings(self, X: Any) -> pd.DataFrame:
         """List each lasting condition once, in order of time.
-
-        Parameters
-        ----------
-        X : DataFrame
-            Rows like those of the reference.
 
         Returns
         -------
@@ -148,13 +145,9 @@ class TurbineLossDetector(StoredEstimator):
         """
         return findings_table(self._assess(self._read(X)))
 
+    @with_parameters(_WATCHED)
     def daily_deficits(self, X: Any) -> pd.DataFrame:
         """The share of the expected energy that each turbine failed to give on each day.
-
-        Parameters
-        ----------
-        X : DataFrame
-            Rows like those of the reference.
 
         Returns
         -------
@@ -164,13 +157,12 @@ class TurbineLossDetector(StoredEstimator):
         """
         return daily_table(self._assess(self._read(X)))
 
+    @with_parameters(_WATCHED)
     def periods(self, X: Any, turbine: str) -> pd.DataFrame:
         """What one turbine gave and should have given in each ten-minute period.
 
         Parameters
         ----------
-        X : DataFrame
-            Rows like those of the reference, of all turbines.
         turbine : str
             One of ``turbines_``.
 
@@ -193,9 +185,8 @@ class TurbineLossDetector(StoredEstimator):
         curves = self._reference["curves"]
         known = np.minimum(curves["reach"], self.cut_out)[:, None] >= SPEEDS
         index, names = pd.Index(SPEEDS, name="wind_speed"), pd.Index(self.turbines_, name="turbine")
-        return pd.DataFrame(np.where(known, curves["own"], np.nan).T, index, names).dropna(
-            how="all"
-        )
+        table = pd.DataFrame(np.where(known, curves["own"], np.nan).T, index, names)
+        return table.dropna(how="all")
 
     @property
     def detection_limits_(self) -> pd.Series:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..._core import words
 from ..._core.air import usual_air
-from ..._core.arrays import Flags, Floats, Integers
+from ..._core.arrays import Flags, Floats
 from ..._core.errors import warn
-from ...exceptions import DataError, DataWarning
+from ...exceptions import DataError, DataWarning, ExtrapolationWarning
+from ...farm import _tuning as farm_tuning
 from ...farm._curves import SPEEDS, Conditions, Curves, Readings, first_curves, learn_curves
 from ...farm._marks import NORMAL, Conventions
 from ...farm._sensor_faults import (
@@ -19,21 +20,9 @@ from ...farm._sensor_faults import (
     learn_offsets,
 )
 from ...farm._sensors import median_of
-from ...farm._states import IDLE, RUNNING, find_states
+from ...farm._states import IDLE, RUNNING, Operation, find_states
 from ...farm._table import Episode, TurbineTable, strangers
-from ...farm._tuning import (
-    CAP_RELEASED,
-    CAP_TIME,
-    DAY,
-    FEWEST_TELLING,
-    GOOD_WIND,
-    HOUR,
-    OTHER_SITE,
-    PRODUCING,
-    STANDING,
-    STOP_EVIDENCE,
-    STORM,
-)
+from ...farm._tuning import DAY, FEWEST_TELLING, HOUR, PRODUCING, STOP_EVIDENCE
 from .. import _tuning as tuning
 from .._signals import WindBlocks, warn_of_false_calm
 from . import _changes as sums
@@ -56,9 +45,13 @@ class Reference(TypedDict):
 
 def learn_reference(periods: TurbineTable, conventions: Conventions, cut_out: float) -> Reference:
     """Learn from normal operation only. Turbines that show too little of it are left out."""
-    periods = _with_enough(periods)
-    producing = _producing(periods)
-    working, _ = find_stuck(periods, producing, _highest(periods))
+    # Each turbine's highest power but for spikes.
+    top = np.maximum(np.quantile(np.nan_to_num(periods["power"]), 0.999, axis=1), 0)[:, None]
+    producing = periods["power"] > PRODUCING * top
+    enough = producing & (periods["wind_speed"] > 0) & (periods.marks == NORMAL)
+    if (scarce := enough.sum(axis=1) * periods.step < tuning.LEAST_REFERENCE).any():
+        return learn_reference(_without(periods, scarce), conventions, cut_out)
+    working, _ = find_stuck(periods, producing, top)
     offsets = learn_offsets(periods, producing)
     farm = farm_signals(periods, offsets, working)
     air, sound = usual_air(farm), working["wind_speed"]
@@ -74,9 +67,13 @@ def learn_reference(periods: TurbineTable, conventions: Conventions, cut_out: fl
         curves = first_curves(conditions, usable & ~capped)
     if (flat := np.isnan(curves["own"][:, -1])).any():
         return learn_reference(_without(periods, flat), conventions, cut_out)
-    warn_of_clocks(periods, sound)
+    _warn_of_clocks(periods, sound)
     states, _ = find_states(periods, Readings(curves, conditions), sound, cut_out)
-    free = unmarked & np.isin(states, (RUNNING, IDLE)) & (conditions.wind < STORM * cut_out)
+    free = (
+        unmarked
+        & np.isin(states, (RUNNING, IDLE))
+        & (conditions.wind < farm_tuning.STORM * cut_out)
+    )
     normal = free & ~_outliers(curves, conditions, free)
     curves = learn_curves(conditions, normal, curves)
     hours = np.sum(normal & producing, axis=1) * periods.step / HOUR
@@ -107,7 +104,7 @@ def limits_of(reference: Reference) -> list[DataWarning]:
 def _check_one_site(periods: TurbineTable, sound: Flags) -> None:
     wind = np.where(sound, periods["wind_speed"], np.nan)
     remedy = "Fit each site by itself, and check that all turbines keep the same clock."
-    if (apart := strangers(wind, OTHER_SITE)).any():
+    if (apart := strangers(wind, farm_tuning.OTHER_SITE)).any():
         cause = f"Turbine {periods.named(apart)} does not have the wind of most of the others."
         raise DataError(cause, remedy)
     if (apart := strangers(wind)).any():
@@ -122,9 +119,9 @@ def _mostly_capped(conditions: Conditions, curves: Curves, usable: Flags, step: 
     """Mark the periods at a cap that held for so long that the median curve has followed it."""
     top, power = curves["own"][:, -1:], conditions.power
     above = np.sum(usable & (power > tuning.ABOVE_A_CAP * top), axis=1, keepdims=True)
-    level = np.abs(power - top) < CAP_RELEASED * top
+    level = np.abs(power - top) < farm_tuning.CAP_RELEASED * top
     is_level = curves["reach"][:, None] == SPEEDS[-1]
-    return level & is_level & (above * step >= CAP_TIME)
+    return level & is_level & (above * step >= farm_tuning.CAP_TIME)
 
 
 def _outliers(curves: Curves, conditions: Conditions, usable: Flags) -> Flags:
@@ -142,21 +139,6 @@ def _outliers(curves: Curves, conditions: Conditions, usable: Flags) -> Flags:
     return far
 
 
-def _highest(periods: TurbineTable) -> Floats:
-    """Each turbine's highest power but for spikes, as a column."""
-    return np.maximum(np.quantile(np.nan_to_num(periods["power"]), 0.999, axis=1), 0)[:, None]
-
-
-def _producing(periods: TurbineTable) -> Flags:
-    return periods["power"] > PRODUCING * _highest(periods)
-
-
-def _with_enough(periods: TurbineTable) -> TurbineTable:
-    usable = _producing(periods) & (periods["wind_speed"] > 0) & (periods.marks == NORMAL)
-    scarce = usable.sum(axis=1) * periods.step < tuning.LEAST_REFERENCE
-    return _without(periods, scarce) if scarce.any() else periods
-
-
 def _without(periods: TurbineTable, scarce: Flags) -> TurbineTable:
     needed = f"{words.duration(tuning.LEAST_REFERENCE)} of normal production in varied wind"
     if scarce.all():
@@ -165,15 +147,9 @@ def _without(periods: TurbineTable, scarce: Flags) -> TurbineTable:
             "Give a longer reference, and check <parameter>.",
             parameter="normal_status",
         )
-    names = np.array(periods.names, dtype=object)
-    warn(
-        DataWarning(
-            f"Turbine {words.listed(names[scarce].tolist())} lacks {needed} in the reference, and "
-            "will not be judged.",
-            "Give a reference in which it runs.",
-        )
-    )
-    return periods.of(names[~scarce].tolist())
+    cause = f"Turbine {periods.named(scarce)} lacks {needed} in the reference, and is not judged."
+    warn(DataWarning(cause, "Give a reference in which it runs."))
+    return periods.of([periods.names[k] for k in np.flatnonzero(~scarce)])
 
 
 def _cross_validated(
@@ -209,7 +185,7 @@ def _cross_validated(
 
 def check_unit(periods: TurbineTable, top: Floats) -> None:
     """Power in another unit would pass for a cap or a stop of every turbine at once."""
-    load = (periods["power"] / top)[periods["wind_speed"] > GOOD_WIND]
+    load = (periods["power"] / top)[periods["wind_speed"] > farm_tuning.GOOD_WIND]
     load, (low, high) = load[load > 0], tuning.UNIT_LOADS
     if load.size >= FEWEST_TELLING and not low < np.quantile(load, 0.9) < high:
         raise DataError(
@@ -219,14 +195,28 @@ def check_unit(periods: TurbineTable, top: Floats) -> None:
         )
 
 
-def check_stops(periods: TurbineTable, readings: Readings, episodes: list[Episode]) -> None:
+def check_export(operation: Operation) -> None:
+    """Refuse or warn of what the states show of units, clocks, zeros and unseen wind."""
+    periods, readings, running = operation.periods, operation.readings, operation.states == RUNNING
+    _check_stops(periods, readings, operation.outages)
+    _warn_of_scale(periods, readings, running)
+    _warn_of_clocks(periods, operation.sound)
+    # With every anemometer dead, no neighbour is left to show a stop.
+    highest = np.fmax.reduce(periods["wind_speed"], axis=0)
+    known = ~np.isnan(highest)
+    blocks = WindBlocks(highest[known], periods.numbers[known], periods.step)
+    warn_of_false_calm(blocks, periods.like)
+    _warn_of_unseen_wind(periods, readings, running)
+
+
+def _check_stops(periods: TurbineTable, readings: Readings, episodes: list[Episode]) -> None:
     """Refuse a stop whose small power follows the curve: one turbine or file is in another unit."""
     for stop in episodes:
         if stop.cause != "stop" or stop.stop - stop.first < FEWEST_TELLING:
             continue
         power, own = (values[stop.turbine, stop.span] for values in (readings.power, readings.own))
         top = readings.top[stop.turbine, 0]
-        telling = (own > STOP_EVIDENCE * top) & (power <= STANDING * top)
+        telling = (own > STOP_EVIDENCE * top) & (power <= farm_tuning.STANDING * top)
         if telling.sum() < FEWEST_TELLING:
             continue
         power, own = power[telling], own[telling]
@@ -242,9 +232,9 @@ def check_stops(periods: TurbineTable, readings: Readings, episodes: list[Episod
             )
 
 
-def warn_of_scale(periods: TurbineTable, readings: Readings, states: Integers) -> None:
+def _warn_of_scale(periods: TurbineTable, readings: Readings, running: Flags) -> None:
     """Neighbours cannot correct for a change that they all share, if it is beyond any weather."""
-    telling = (states == RUNNING) & (readings.own > STOP_EVIDENCE * readings.top)
+    telling = running & (readings.own > STOP_EVIDENCE * readings.top)
     # Beyond its end a curve is too low, so only a shortfall tells there.
     telling &= readings.in_range | (readings.power < readings.own)
     days = periods.blocks(DAY)
@@ -271,15 +261,13 @@ def warn_of_scale(periods: TurbineTable, readings: Readings, states: Integers) -
         )
 
 
-def warn_of_clocks(periods: TurbineTable, sound: Flags) -> None:
+def _warn_of_clocks(periods: TurbineTable, sound: Flags) -> None:
     """A turbine on another clock seems to stand in the others' wind. It takes three to tell."""
     wind = np.where(sound, periods["wind_speed"], np.nan)
     farm = np.where(sound.sum(axis=0) >= 3, median_of(wind), np.nan)
     places = np.arange(0, len(farm), len(farm) // 2000 + 1)
-    wind, hours = (
-        wind[:, places],
-        np.arange(-2 * tuning.MOST_HOURS, 2 * tuning.MOST_HOURS + 1) / 2,
-    )
+    wind = wind[:, places]
+    hours = np.arange(-2 * tuning.MOST_HOURS, 2 * tuning.MOST_HOURS + 1) / 2
     scatter = np.full((len(hours), len(wind)), np.inf)
     for row, lag in zip(scatter, np.rint(hours * HOUR / periods.step), strict=True):
         wanted = periods.numbers[places] - int(lag)
@@ -301,9 +289,18 @@ def warn_of_clocks(periods: TurbineTable, sound: Flags) -> None:
         )
 
 
-def warn_of_zeros(periods: TurbineTable) -> None:
-    """With every anemometer dead, no neighbour is left to show a stop."""
-    highest = np.fmax.reduce(periods["wind_speed"], axis=0)
-    known = ~np.isnan(highest)
-    blocks = WindBlocks(highest[known], periods.numbers[known], periods.step)
-    warn_of_false_calm(blocks, periods.like)
+def _warn_of_unseen_wind(periods: TurbineTable, readings: Readings, running: Flags) -> None:
+    beyond = running & ~readings.in_range & ~np.isnan(readings.wind)
+    # Strong wind is rare and yields much, so a small share of the time can hide much of a loss.
+    unseen, whole = (np.where(flags, readings.power, 0).sum(axis=1) for flags in (beyond, running))
+    shares = unseen / np.where(whole > 0, whole, np.inf)
+    if (affected := shares > tuning.MUCH_UNSEEN).any():
+        named = periods.named(affected)
+        warn(
+            ExtrapolationWarning(
+                f"For up to {words.percent(shares.max(), 0)} of the energy of turbine {named}, the "
+                "wind is stronger than any in the reference. Losses are not judged there, and "
+                "stops are costed only by the neighbours that run.",
+                "Give a reference that reaches rated power.",
+            )
+        )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.periods import group_starts
-from ..._core.time_axis import NANOSECONDS, stamps_at, ticks_of
+from ..._core.time_axis import NANOSECONDS, stamps_at
 from ..._core.words import duration
 from ...exceptions import DataError
 from ...farm._losses import account
@@ -56,29 +56,30 @@ def in_order(assessment: Assessment) -> list[Episode]:
     return sorted(assessment.episodes, key=lambda e: (e.first, e.turbine, e.cause))
 
 
+def _records(assessment: Assessment) -> list[dict[str, Any]]:
+    """The findings as they are stored, but for their ids."""
+    periods = assessment.periods
+    period = round(periods.step * NANOSECONDS)
+    return [
+        {
+            "turbine": periods.names[e.turbine],
+            "start": int(periods.numbers[e.first]) * period,
+            "end": int(periods.numbers[e.stop - 1] + 1) * period,
+            "cause": e.cause,
+            "energy_lost": np.nan if e.cause == "unclear" else energy_of(assessment, e),
+            **{name: float(getattr(e, name)) for name in ("deficit", "p_value", "size")},
+            "possible_icing": e.icing,
+            "ongoing": bool(e.ongoing),
+            "status": "ongoing" if e.ongoing else "ended",
+        }
+        for e in in_order(assessment)
+    ]
+
+
 def findings_table(assessment: Assessment) -> pd.DataFrame:
     """A row for each episode, in order of time."""
-    periods, episodes = assessment.periods, in_order(assessment)
-
-    def column(name: str, dtype: type) -> np.ndarray:
-        return np.array([getattr(episode, name) for episode in episodes], dtype=dtype)
-
-    causes = column("cause", object)
-    energy = np.array([energy_of(assessment, episode) for episode in episodes], dtype=float)
-    return pd.DataFrame(
-        {
-            "turbine": np.array(periods.names, dtype=object)[column("turbine", int)],
-            "start": periods.stamps(periods.numbers[column("first", int)]),
-            "end": periods.stamps(periods.numbers[column("stop", int) - 1] + 1),
-            "cause": causes,
-            "deficit": column("deficit", float),
-            "energy_lost": np.where(causes == "unclear", np.nan, energy),
-            "p_value": column("p_value", float),
-            "size": column("size", float),
-            "possible_icing": column("icing", bool),
-            "ongoing": column("ongoing", bool),
-        }
-    )
+    findings = [found | {"id": 0} for found in _records(assessment)]
+    return tracked_table(findings, assessment.periods.like).drop(columns=["id", "status"])
 
 
 def summary_table(assessment: Assessment) -> pd.DataFrame:
@@ -117,7 +118,7 @@ def summary_table(assessment: Assessment) -> pd.DataFrame:
 
 def daily_table(assessment: Assessment) -> pd.DataFrame:
     """The deficit of each calendar day, with stops and caps but without curtailment."""
-    periods, top = assessment.periods, assessment.top
+    periods, top = assessment.periods, assessment.readings.top
     dates = periods.stamps(periods.numbers).tz_localize(None).normalize()
     starts = group_starts(dates.asi8)
     counted = ~np.isin(assessment.states, (MISSING, HELD))
@@ -279,13 +280,6 @@ def tracked_table(findings: list[dict[str, Any]], like: pd.DatetimeIndex) -> pd.
         {name: np.array([f[name] for f in findings], dtype=kind) for name, kind in _COLUMNS.items()}
     )
     return table.assign(**{end: stamps_at(table[end], like) for end in ("start", "end")})
-
-
-def _records(assessment: Assessment) -> list[dict[str, Any]]:
-    table = findings_table(assessment)
-    ticks = {end: ticks_of(pd.DatetimeIndex(table[end])) for end in ("start", "end")}
-    status = np.where(table["ongoing"], "ongoing", "ended")
-    return table.assign(**ticks, status=status).to_dict("records")
 
 
 def _same(before: dict[str, Any], found: dict[str, Any], seen_until: int) -> bool:
