@@ -150,14 +150,12 @@ def _members(rows: TurbineRows, has_data: Flags) -> tuple[Flags, list[str]]:
 
 def warn_of_absence(absent: list[str], n_others: int) -> None:
     """Name the turbines that were left out for having no data."""
-    warn(
-        DataWarning(
-            f"No data at all from turbine {quoted(absent)}. The farm's power is that of the other "
-            f"{n_others}.",
-            "To compare it with another period, give both the same <parameter>.",
-            parameter="turbines",
-        )
+    cause = (
+        f"No data at all from turbine {quoted(absent)}. The farm's power is that of the other "
+        f"{n_others}."
     )
+    remedy = "To compare it with another period, give both the same <parameter>."
+    warn(DataWarning(cause, remedy, parameter="turbines"))
 
 
 def _one_sensor(rows: TurbineRows, anemometers: Flags) -> bool:
@@ -175,14 +173,11 @@ def _warn_of_a_total(rows: TurbineRows, members: Flags) -> None:
     halves = np.abs(cells / cells.sum(axis=1, keepdims=True) - 0.495) < 0.01
     if len(cells) >= 30 and (shares := halves.mean(axis=0)).max() > 0.9:
         name = np.array(rows.names)[members][np.argmax(shares)]
-        warn(
-            DataWarning(
-                f"The power of {str(name)!r} is the sum of the others'.",
-                "If it is the farm's total, it is now counted twice: name the others with "
-                "<parameter>.",
-                parameter="turbines",
-            )
+        cause = f"The power of {str(name)!r} is the sum of the others'."
+        remedy = (
+            "If it is the farm's total, it is now counted twice: name the others with <parameter>."
         )
+        warn(DataWarning(cause, remedy, parameter="turbines"))
 
 
 def _combine(

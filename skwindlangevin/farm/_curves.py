@@ -187,14 +187,9 @@ def learn_curves(conditions: Conditions, normal: Flags, fallback: Curves) -> Cur
     with np.errstate(invalid="ignore", divide="ignore"):
         effective = np.where(partial, np.log(effective_wind(own, power, wind)), np.nan)
     site_factor = _sector_factors(_less_the_farm(effective), sector)
-    curves = Curves(
-        own=own,
-        by_neighbours=own,
-        reach=reach,
-        anemometer_factor=anemometer_factor,
-        site_factor=site_factor,
-        weights=_neighbour_weights(effective - np.log(site_factor)[:, sector]),
-    )
+    curves = plain_curves(own, reach)
+    curves["anemometer_factor"], curves["site_factor"] = anemometer_factor, site_factor
+    curves["weights"] = _neighbour_weights(effective - np.log(site_factor)[:, sector])
     implied = Readings(curves, conditions).neighbours_wind(normal)
     by_neighbours = _power_curves(implied, power, normal & ~np.isnan(implied))[0]
     # Beyond the wind that they shared, the own curve is the better guess.
@@ -280,3 +275,11 @@ def _neighbour_weights(effective: Floats) -> Floats:
         ranks = np.argsort(np.argsort(-weights, axis=1, kind="stable"), axis=1)
         weights[ranks >= tuning.N_NEIGHBOURS] *= tuning.DISTANT_WEIGHT
     return weights.astype(np.float32)
+
+
+def curves_through(knots: Floats, powers: Floats) -> Curves:
+    """Curves from each turbine's power at some wind speeds."""
+    own = np.array([np.interp(SPEEDS, knots, row) for row in powers], dtype=np.float32)
+    own = np.maximum.accumulate(own.clip(0), axis=1)
+    own[own[:, -1] == 0] = tuning.NO_SIZE * own.mean(axis=0)
+    return plain_curves(own, np.full(len(own), knots[-1]))

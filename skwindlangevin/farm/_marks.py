@@ -118,14 +118,12 @@ def _warn_of_new_status(values: list[Any], codes: Integers, abnormal: Flags, pow
     counts = np.bincount(producing, minlength=len(values))
     common = abnormal & (counts > max(0.4 * len(producing), tuning.FEWEST_TELLING))
     if common.any():
-        warn(
-            DataWarning(
-                f"The status {listed([str(values[k]) for k in np.flatnonzero(common)])} was not "
-                "normal in the reference, but much of the production has it. Every lull under it "
-                "counts as a stop.",
-                "If it is normal, fit again and name all normal statuses.",
-            )
+        cause = (
+            f"The status {listed([str(values[k]) for k in np.flatnonzero(common)])} was not "
+            "normal in the reference, but much of the production has it. Every lull under it "
+            "counts as a stop."
         )
+        warn(DataWarning(cause, "If it is normal, fit again and name all normal statuses."))
 
 
 def standing(signals: dict[str, Floats]) -> Flags:
@@ -225,14 +223,12 @@ def infer_normal(values: list[Any], count: Callable[[], Integers]) -> Flags:
     normal |= unknown & usual[:-1]
     if len(values) > 1 or not normal.all():
         good, bad = ([values[i] for i in np.flatnonzero(flags)] for flags in (normal, ~normal))
-        warn(
-            AssumptionWarning(
-                f"Status {quoted(good) or 'left empty'} was taken as normal operation and "
-                f"{quoted(bad) or 'none'} as abnormal, judging by when the turbines produce.",
-                "Set <parameter> to confirm or correct that.",
-                parameter="normal_status",
-            )
+        cause = (
+            f"Status {quoted(good) or 'left empty'} was taken as normal operation and "
+            f"{quoted(bad) or 'none'} as abnormal, judging by when the turbines produce."
         )
+        remedy = "Set <parameter> to confirm or correct that."
+        warn(AssumptionWarning(cause, remedy, parameter="normal_status"))
     return normal
 
 

@@ -220,13 +220,11 @@ def wind_factor(
             column = read_only(without_impossible(name, columns[name]))
             means = _unless_stuck(paired_means(column, column, edges)[0], name, value, n_blocks)
         else:
-            warn(
-                AssumptionWarning(
-                    f"The reference had '{name}' and this data has not, so its usual value is "
-                    "assumed and small losses may be missed.",
-                    "Add the column.",
-                )
+            cause = (
+                f"The reference had '{name}' and this data has not, so its usual value is "
+                "assumed and small losses may be missed."
             )
+            warn(AssumptionWarning(cause, "Add the column."))
         variance += tuning.DENSITY_STD[name] ** 2 * np.isnan(means)
         air[name] = np.where(np.isnan(means), value, means)
     density = np.broadcast_to(air_density(air) / air_density(usual), variance.shape)

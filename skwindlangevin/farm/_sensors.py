@@ -311,10 +311,9 @@ def describe_faults(faults: list[dict[str, Any]]) -> str:
 def warn_of_faults(faults: list[dict[str, Any]]) -> None:
     """Name the faulty sensors."""
     if faults:
-        warn(
-            DataWarning(
-                f"Sensors disagree with those of the other turbines: {describe_faults(faults)}. "
-                "Their readings were replaced by those of sound sensors, where there were any.",
-                "Check for ice, a stuck sensor or a logger that fills gaps with zeros.",
-            )
+        cause = (
+            f"Sensors disagree with those of the other turbines: {describe_faults(faults)}. "
+            "Their readings were replaced by those of sound sensors, where there were any."
         )
+        remedy = "Check for ice, a stuck sensor or a logger that fills gaps with zeros."
+        warn(DataWarning(cause, remedy))

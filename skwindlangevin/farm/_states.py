@@ -137,13 +137,11 @@ def _without_stuck_meters(periods: TurbineTable, curves: Floats) -> TurbineTable
     if not stuck.any():
         return periods
     named = periods.named(stuck.any(axis=1))
-    warn(
-        DataWarning(
-            f"The power of turbine {named} keeps one value, even in wind too light for it, for "
-            f"{words.duration(stuck.sum() * periods.step)} in all, which counts as missing.",
-            "Check the meter and its connection.",
-        )
+    cause = (
+        f"The power of turbine {named} keeps one value, even in wind too light for it, for "
+        f"{words.duration(stuck.sum() * periods.step)} in all, which counts as missing."
     )
+    warn(DataWarning(cause, "Check the meter and its connection."))
     return replace(periods, signals=periods.signals | {"power": np.where(stuck, np.nan, power)})
 
 

@@ -7,21 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core import time_axis
 from .._core.air import without_impossible
 from .._core.arrays import Flags, Floats, Integers
 from .._core.errors import warn
 from .._core.periods import directions_from, group_starts, means_from, runs_of
 from .._core.quantities import AIR_COLUMNS
 from .._core.record import as_floats
-from .._core.time_axis import (
-    NANOSECONDS,
-    STEP_TOLERANCE,
-    TEN_MINUTES,
-    period_numbers,
-    stamps_at,
-    ticks_of,
-    usual_step,
-)
+from .._core.time_axis import NANOSECONDS, STEP_TOLERANCE, TEN_MINUTES
 from .._core.words import duration, listed
 from ..exceptions import DataError, DataWarning
 from . import _tuning as tuning
@@ -53,7 +46,9 @@ class TurbineTable:
 
     def stamps(self, numbers: Any) -> pd.Index:
         """The starts of the periods with these numbers."""
-        return stamps_at(np.asarray(numbers, np.int64) * round(self.step * NANOSECONDS), self.like)
+        return time_axis.stamps_at(
+            np.asarray(numbers, np.int64) * round(self.step * NANOSECONDS), self.like
+        )
 
     def named(self, turbines: Flags) -> str:
         """The marked turbines, for a message."""
@@ -102,7 +97,7 @@ def read_table(data: Any, known: Conventions) -> tuple[TurbineTable, Conventions
             raise DataError(f"The column {name!r} is missing.", remedy)
     assert rows.names is not None
     by_name = {rows.names[code]: own for code, own in rows.by_turbine().items()}
-    names, ticks = sorted(by_name), ticks_of(rows.index)
+    names, ticks = sorted(by_name), time_axis.ticks_of(rows.index)
     groups = {place: by_name[name] for place, name in enumerate(names)}
     row_step = _row_step([ticks[own] for own in groups.values()], known.step)
     step = known.step or (TEN_MINUTES if row_step < 1.1 * TEN_MINUTES else round(row_step, -1))
@@ -115,7 +110,7 @@ def read_table(data: Any, known: Conventions) -> tuple[TurbineTable, Conventions
     if not fast:
         # A stamp that jitters to just before its period still belongs to it.
         ticks = ticks + round(STEP_TOLERANCE * step * NANOSECONDS)
-    row_numbers = period_numbers(ticks, step)
+    row_numbers = time_axis.period_numbers(ticks, step)
     numbers = np.sort(pd.unique(row_numbers))
     shape = (len(names), len(numbers))
     signals: dict[str, Floats] = {name: np.full(shape, np.nan, np.float32) for name in columns}
@@ -146,7 +141,7 @@ def read_table(data: Any, known: Conventions) -> tuple[TurbineTable, Conventions
 def _row_step(ticks: list[Integers], fitted: float | None) -> float:
     """The usual seconds between a turbine's rows."""
     steps = np.concatenate([np.diff(own[:2000]) for own in ticks])
-    step = usual_step(steps) / NANOSECONDS if steps.size else fitted or TEN_MINUTES
+    step = time_axis.usual_step(steps) / NANOSECONDS if steps.size else fitted or TEN_MINUTES
     longest = fitted or tuning.LONGEST_STEP
     if step <= longest * (1 + STEP_TOLERANCE):
         return step
@@ -180,13 +175,12 @@ def _drop_codes(
         wrong[own] = (above > 0) & ((power[own] > above) | (power[own] < below))
     if wrong.any():
         named = listed([names[code] for code, own in groups.items() if wrong[own].any()])
-        warn(
-            DataWarning(
-                f"Turbine {named} has power that it cannot give, such as {power[wrong][0]:g}, in "
-                f"{wrong.sum():,} rows, where it counts as missing.",
-                "Replace codes for missing values with NaN, and check the sign and the unit.",
-            )
+        cause = (
+            f"Turbine {named} has power that it cannot give, such as {power[wrong][0]:g}, in "
+            f"{wrong.sum():,} rows, where it counts as missing."
         )
+        remedy = "Replace codes for missing values with NaN, and check the sign and the unit."
+        warn(DataWarning(cause, remedy))
         power[wrong] = np.nan
 
 
@@ -195,13 +189,11 @@ def _drop_frozen(periods: TurbineTable) -> None:
     frozen = frozen_feed(periods["wind_speed"], periods["power"], periods.step)
     if frozen.any():
         named = periods.named(frozen.any(axis=1))
-        warn(
-            DataWarning(
-                f"The wind and the power of turbine {named} do not change for "
-                f"{duration(frozen.sum() * periods.step)} in all, which counts as missing.",
-                "Check the connection to its controller.",
-            )
+        cause = (
+            f"The wind and the power of turbine {named} do not change for "
+            f"{duration(frozen.sum() * periods.step)} in all, which counts as missing."
         )
+        warn(DataWarning(cause, "Check the connection to its controller."))
         periods.counts[frozen] = 0
         for values in periods.signals.values():
             values[frozen] = np.nan

@@ -63,6 +63,8 @@ MOST_DEVIATION = 0.3
 UNKNOWN_DEVIATION = 0.25
 #: Where a curve is flat, its load is still taken to change by this much with the wind's logarithm.
 LEAST_SENSITIVITY = 0.1
+#: The size of a turbine that never ran, beside the others. A curve of zeros has no loads.
+NO_SIZE = 1e-6
 #: Within one period, a turbine this share of the wind speed behind the others is no neighbour.
 FAR_BEHIND = 0.07
 

@@ -99,7 +99,7 @@ def read_reference(X: Any, dt: float | None) -> FarmSignals:
     if table is None:
         return _read_array(X, dt)
     if is_per_turbine(table):
-        return _read_turbines(table, None, dt, None, SensorCheck(), drop_abnormal=True)
+        return _read_turbines(table, None, dt, None)
     signals = _read_farm(table, dt, None)
     if "status" in table.columns and time_stamps(table) is not None:
         rows = TurbineRows(table)
@@ -187,7 +187,7 @@ def read_watched(
         return _read_array(X, dt)
     if is_per_turbine(table):
         sensors = SensorCheck(window, fill=fleet is not None)
-        return _read_turbines(table, fleet, dt, step, sensors, drop_abnormal=False)
+        return _read_turbines(table, fleet, dt, step, sensors)
     return _read_farm(table, dt, step)
 
 
@@ -258,10 +258,9 @@ def _read_turbines(
     fleet: TurbineSet | None,
     dt: float | None,
     step: float | None,
-    sensors: SensorCheck,
-    *,
-    drop_abnormal: bool,
+    sensors: SensorCheck | None = None,
 ) -> FarmSignals:
+    """Watched rows come with their check of the ``sensors``; a reference loses its stops."""
     rows = TurbineRows(table, fleet["names"] if fleet else None)
     table, labels = rows.frame, np.array(rows.names)
     n_features, names = table.shape[1], tuple(map(str, table.columns))
@@ -270,20 +269,15 @@ def _read_turbines(
         return labels[rows.turbines_with(column)].tolist()
 
     anemometers = having("wind_speed")
-    if fleet and (strangers := sorted(set(having("power")) - set(fleet["names"]))):
-        warn(
-            DataWarning(
-                f"Turbine {', '.join(strangers)} is not in the reference and is not watched.",
-                "Fit on a period that has it.",
-            )
-        )
+    if fleet:
+        warn_of_unknown(sorted(set(having("power")) - set(fleet["names"])))
     if fleet and set(anemometers) & set(fleet["names"]) - set(fleet["anemometers"]):
         used = np.isin(labels, fleet["anemometers"])[rows.codes]
         table = table.assign(wind_speed=np.where(used, table["wind_speed"], np.nan))
         rows = TurbineRows(table, fleet["names"])
     # The mean of other anemometers is not the wind that the reference knows.
     with_wind = fleet["anemometers"] if fleet else None
-    operation = AbnormalOperation(rows) if drop_abnormal else None
+    operation, sensors = (None, sensors) if sensors else (AbnormalOperation(rows), SensorCheck())
     farm = combine_turbines(rows, operation, with_wind=with_wind, sensors=sensors)
     # pandas would copy the attrs with every column.
     summary, farm.attrs = farm.attrs["aggregation"], {}
@@ -305,6 +299,13 @@ def _read_turbines(
     signals = _read_farm(farm, dt, step)
     record = replace(signals.record, n_features=n_features, names=names)
     return replace(signals, record=record, rows=rows, table=sensors.mended(table), fleet=fleet)
+
+
+def warn_of_unknown(names: list[str]) -> None:
+    """Name the watched turbines that the reference lacks."""
+    if names:
+        cause = f"Turbine {words.listed(names)} has no reference, and is not judged."
+        warn(DataWarning(cause, "Fit on a period in which it runs."))
 
 
 class WindBlocks(NamedTuple):

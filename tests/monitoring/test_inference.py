@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from skwindlangevin.monitoring import _inference
+from skwindlangevin.monitoring.drift import _window_tests
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -22,12 +22,12 @@ def test_change_points_maximise_the_likelihood(seed):
         return np.sum(weight / expected * (loss - share * inside * expected) ** 2)
 
     best = min(combinations_with_replacement(range(40), 2), key=squares)
-    assert _inference.change_points(loss, expected, weight, share, anywhere, anywhere) == best
+    assert _window_tests.change_points(loss, expected, weight, share, anywhere, anywhere) == best
 
 
 def test_a_student_tail_is_recovered():
     scores = stats.t.ppf((np.arange(20_000) + 0.5) / 20_000, 8, loc=3, scale=2)
-    tail = _inference.fit_tail(scores, least_scale=0.1)
-    p_values = _inference.exceedance(_inference.standardise(scores, tail), tail["degrees"])
+    tail = _window_tests.fit_tail(scores, least_scale=0.1)
+    p_values = _window_tests.exceedance(_window_tests.standardise(scores, tail), tail["degrees"])
     assert (tail["centre"], tail["scale"]) == pytest.approx((3, 2), rel=0.01)
     assert np.mean(p_values < 0.01) == pytest.approx(0.01, rel=0.03)

@@ -178,7 +178,7 @@ def test_a_new_turbine_cannot_hide_a_stopped_one(turbine_detector):
     table = ten_minute_turbines(1, seed=1)
     extra = table[table["turbine"] == "A"].assign(turbine="E")
     faulty = pd.concat([add_outage(table, turbines="A", duration="1D"), extra])
-    with pytest.warns(UserWarning, match="E is not in the reference"):
+    with pytest.warns(UserWarning, match="E has no reference"):
         assert alarm_share(turbine_detector, faulty) == 1
 
 

@@ -21,18 +21,7 @@ from ..._core.record import as_table, read_record
 from ..._core.storage import StoredEstimator, stored_by_public_name
 from ..._core.time_axis import COARSE_STEP
 from ...exceptions import DataError, DataWarning, ParameterError
-from .._signals import (
-    SIGNAL_COLUMNS,
-    FarmSignals,
-    free_reference,
-    including_power,
-    learn_limits,
-    read_reference,
-    read_watched,
-    warn_of_false_calm,
-    watched_step,
-    with_idle_power,
-)
+from .. import _signals as reading
 from ._comparison import Comparison, compare, fit_reference_dynamics
 from ._events import EventMerger, event_table
 from ._monitor import Monitor
@@ -150,9 +139,9 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         """
         window, rate = window_length(self.window), check_rate(self.false_alarm_rate)
         check_positive("dt", self.dt, optional=True)
-        given = read_reference(including_power(X, y, self.dt), self.dt)
-        signals, n_held = free_reference(given)
-        watched, healthy = learn(signals, window, rate, learn_limits(given))
+        given = reading.read_reference(reading.including_power(X, y, self.dt), self.dt)
+        signals, n_held = reading.free_reference(given)
+        watched, healthy = learn(signals, window, rate, reading.learn_limits(given))
         fitted = watched.fitted
         reference, fleet = fitted["reference"], fitted["fleet"]
         model, baseline = fit_reference_dynamics(watched, healthy)
@@ -180,7 +169,7 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
 
     def fit_predict(self, X: Any, y: Any = None) -> Integers:
         """Fit on a period, and ``predict`` it. Arguments are as in ``fit``."""
-        X = including_power(X, y, self.dt)
+        X = reading.including_power(X, y, self.dt)
         return self.fit(X).predict(X)
 
     @with_parameters(_WATCHED)
@@ -206,7 +195,7 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
     def score(self, X: Any, y: Any = None) -> float:
         """The mean of ``score_samples``. ``y`` is the power if ``X`` lacks it, as in ``fit``."""
         check_is_fitted(self)
-        return float(self.score_samples(including_power(X, y, self.dt or self.dt_)).mean())
+        return float(self.score_samples(reading.including_power(X, y, self.dt or self.dt_)).mean())
 
     def judged(self, X: Any) -> Flags:
         """Mark the rows of ``X`` that could be judged; ``windows`` says why others could not."""
@@ -287,7 +276,7 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         check_is_fitted(self)
         check_count("n_samples", n_samples)
         width = None if hasattr(self, "feature_names_in_") else self.n_features_in_
-        watched = ScoredPeriod.of(self._read(with_idle_power(X, width)), self._fitted)
+        watched = ScoredPeriod.of(self._read(reading.with_idle_power(X, width)), self._fitted)
         if self._fitted["reference"] and self.dt_ >= COARSE_STEP:
             paths = _draw_averages(watched, n_samples, draw_seed(random_state))
         elif self._model is not None:
@@ -307,18 +296,19 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
     def _from_format_2(self, state: dict[str, Any]) -> dict[str, Any]:
         return state | {"_fitted": from_format_2(state["_fitted"])} if "_fitted" in state else state
 
-    def _read(self, X: Any) -> FarmSignals:
+    def _read(self, X: Any) -> reading.FarmSignals:
         check_is_fitted(self)
         if as_table(X) is None:
-            self._check_features(read_record(X, array_columns=SIGNAL_COLUMNS))
+            self._check_features(read_record(X, array_columns=reading.SIGNAL_COLUMNS))
         fleet, window = self._fitted["fleet"], self._fitted["window"]
-        signals = read_watched(X, self.dt or self.dt_, fleet, window=window)
-        return replace(signals, step=watched_step(signals.step, len(signals.ticks), self.dt_))
+        signals = reading.read_watched(X, self.dt or self.dt_, fleet, window=window)
+        step = reading.watched_step(signals.step, len(signals.ticks), self.dt_)
+        return replace(signals, step=step)
 
     def _judge(self, X: Any, *, quiet: bool = False) -> ScoredPeriod:
         watched = ScoredPeriod.watched(self._read(X), self._fitted)
         watched.warn_of_unknown_fleet()
-        warn_of_false_calm(watched.wind_blocks(), watched.signals.index)
+        reading.warn_of_false_calm(watched.wind_blocks(), watched.signals.index)
         if not quiet and not watched.tests.judged.any():
             reasons = ", ".join(np.unique(watched.tests.status))
             cause = f"No window could be judged ({reasons}), so the lack of alarms says nothing."

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 from scipy import stats
-from scipy.linalg import block_diag, solve_triangular, toeplitz
+from scipy.linalg import solve_triangular, toeplitz
 from scipy.ndimage import binary_propagation, gaussian_filter1d, maximum_filter1d
 from scipy.optimize import nnls
 
@@ -187,8 +187,8 @@ def fit_level(grid: WindowGrid, blocks: BlockTerms, n_knots: int) -> LevelFit:
     """Iteratively reweighted least squares: the mean, its noise and the outliers in turn."""
     # The prior: a second-difference penalty on the spline, and unit variance for the corrections.
     bends = np.diff(np.eye(n_knots), 2, axis=0) / tuning.CURVATURE_STD
-    n_corrections = blocks.design.shape[-1] - n_knots
-    prior = block_diag(bends.T @ bends + 0.1 * np.eye(n_knots), np.eye(n_corrections))
+    prior = np.eye(blocks.design.shape[-1])
+    prior[:n_knots, :n_knots] = bends.T @ bends + 0.1 * np.eye(n_knots)
     variance = 0.05**2 * (blocks.terms[..., 0] + tuning.POWER_FLOOR)
     robust_weight, correlation = np.ones_like(variance), 0.5
     stopped = np.zeros(len(grid), dtype=bool)

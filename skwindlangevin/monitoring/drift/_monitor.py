@@ -12,15 +12,7 @@ from ..._core.record import as_table, time_stamps
 from ..._core.time_axis import NANOSECONDS, STEP_TOLERANCE, stamped_axis, stamps_at, ticks_of
 from ...exceptions import DataError
 from ...farm._rows import encode_labels, is_per_turbine
-from .._signals import (
-    FEW_STAMPS,
-    USED_COLUMNS,
-    WindBlocks,
-    checked_totals,
-    read_watched,
-    warn_of_false_calm,
-    watched_step,
-)
+from .. import _signals as reading
 from ._events import EventMerger, event_table
 from ._scoring import (
     DetectorState,
@@ -104,7 +96,7 @@ class Monitor:
         if chunk.empty:
             return self._no_windows()
         stamps, step = self._learn_step(chunk)
-        chunk = chunk[[name for name in USED_COLUMNS if name in chunk.columns]]
+        chunk = chunk[[name for name in reading.USED_COLUMNS if name in chunk.columns]]
         rows = chunk if self._pending is None else pd.concat([self._pending, chunk])
         ticks, length = ticks_of(rows.index), self._fitted["window"]
         per_turbine = is_per_turbine(rows)
@@ -120,7 +112,7 @@ class Monitor:
         done = ticks < border
         if not done.all():
             # Bad rows are refused now, while the caller can still send better ones.
-            refuse_spikes(*checked_totals(rows[~done]), self._fitted)
+            refuse_spikes(*reading.checked_totals(rows[~done]), self._fitted)
         table = self._judge(rows[done], step) if done.any() else None
         self._pending = None if done.all() else rows[~done].copy()
         self._stamps, self._step, self._per_turbine = stamps, step, per_turbine
@@ -159,11 +151,12 @@ class Monitor:
         return event_table(events, self._like(), rated_power, turbines=self._per_turbine)
 
     def _judge(self, rows: pd.DataFrame, step: float) -> pd.DataFrame:
-        signals = read_watched(rows, step, self._fitted["fleet"], step, self._fitted["window"])
+        fleet, window = self._fitted["fleet"], self._fitted["window"]
+        signals = reading.read_watched(rows, step, fleet, step, window)
         watched = ScoredPeriod.watched(signals, self._fitted)
         table, wind = watched.window_table(), watched.wind_blocks()
-        earlier = None if self._wind is None else WindBlocks(*self._wind)
-        warn_of_false_calm(wind, signals.index, earlier)
+        earlier = None if self._wind is None else reading.WindBlocks(*self._wind)
+        reading.warn_of_false_calm(wind, signals.index, earlier)
         self._wind = tuple(wind.after(earlier).tail())
         self._merger.add(watched.windows(), watched.account)
         return table
@@ -219,15 +212,16 @@ class Monitor:
         return table
 
     def _learn_step(self, chunk: pd.DataFrame) -> tuple[pd.DatetimeIndex, float]:
-        if self._stamps is not None and len(self._stamps) >= FEW_STAMPS:
+        if self._stamps is not None and len(self._stamps) >= reading.FEW_STAMPS:
             return self._stamps, self._step
         stamps = chunk.index if self._stamps is None else self._stamps.append(chunk.index)
         stamps, reference = stamps.unique().sort_values(), self._fitted["step"]
-        if len(stamps) >= FEW_STAMPS:
+        if len(stamps) >= reading.FEW_STAMPS:
             step = stamped_axis(stamps).step
         else:
             step = np.diff(ticks_of(stamps)).min() / NANOSECONDS if len(stamps) > 1 else reference
-        return stamps[:FEW_STAMPS].copy(deep=True), watched_step(step, len(stamps), reference)
+        step = reading.watched_step(step, len(stamps), reference)
+        return stamps[: reading.FEW_STAMPS].copy(deep=True), step
 
 
 def _plain_stamps(stamps: pd.DatetimeIndex) -> tuple[Integers, str, Any]:

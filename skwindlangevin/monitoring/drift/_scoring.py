@@ -17,22 +17,12 @@ from ..._core.quantities import MAX_LOAD, WIND_COLUMNS
 from ..._core.time_axis import NANOSECONDS, STEP_TOLERANCE, stamps_at
 from ..._core.training import check_learnable, check_no_spikes, estimate_rated_power, usable_sample
 from ...exceptions import DataError, DataWarning
-from ...farm._curves import Curves
+from ...farm._curves import Curves, curves_through
 from ...farm._marks import standing
 from .. import _tuning as tuning
 from .._signals import FarmSignals, Limits, TurbineSet, WindBlocks, without_curtailment
-from ._expected_power import (
-    box_widths,
-    describe_blocks,
-    find_dips,
-    fit_dips,
-    fit_level,
-    judgeable,
-    median_curve,
-    noise_variance,
-    robust_z_scores,
-)
-from ._turbines import TurbineAccount, curves_through, fit_curves, turbine_blocks
+from . import _expected_power as model
+from ._turbines import TurbineAccount, fit_curves, turbine_blocks
 from ._window_grid import WindowGrid, WindowLayout, to_grid
 from ._window_tests import (
     ALARM,
@@ -265,7 +255,7 @@ def learn(
     reference, stopped = _fit_reference(grid)
 
     n_windows = len(reference["numbers"]) if reference else 0
-    usable = judgeable(grid.block_means(grid.power), grid.coverage).mean()
+    usable = model.judgeable(grid.block_means(grid.power), grid.coverage).mean()
     _warn_of_shortfall(n_windows, int(stopped.sum()), float(usable), window, rate)
     fitted = DetectorState(
         window=window,
@@ -292,12 +282,12 @@ def _fit_reference(grid: WindowGrid) -> tuple[Reference | None, Flags]:
     There is no reference where too few windows can be judged.
     """
     nothing = None, np.zeros(len(grid), dtype=bool)
-    if judgeable(grid.block_means(grid.power), grid.coverage).sum() < tuning.FEWEST_WINDOWS:
+    if model.judgeable(grid.block_means(grid.power), grid.coverage).sum() < tuning.FEWEST_WINDOWS:
         return nothing
-    wind_range, knots, curve, shapes = median_curve(grid)
+    wind_range, knots, curve, shapes = model.median_curve(grid)
     knows_direction = bool(np.isfinite(grid.direction[grid.coverage > 0]).mean() > 0.5)
-    blocks = describe_blocks(grid, knots, shapes, knows_direction)
-    level = fit_level(grid, blocks, len(knots))
+    blocks = model.describe_blocks(grid, knots, shapes, knows_direction)
+    level = model.fit_level(grid, blocks, len(knots))
     stopped = level.stopped
     healthy = ~np.isnan(level.scores) & ~stopped
     if healthy.sum() < tuning.FEWEST_WINDOWS:
@@ -305,12 +295,12 @@ def _fit_reference(grid: WindowGrid) -> tuple[Reference | None, Flags]:
 
     dips = dip_tail = None
     dip_scores = np.full(len(grid), np.nan)
-    if box_widths(grid.layout):
+    if model.box_widths(grid.layout):
         # A handful of numbers fitted to all cells cannot overfit, so these need no folds.
-        block_std = np.sqrt(noise_variance(blocks.terms, level.noise))
-        dips = fit_dips(grid.only(~stopped[:, None]), knots, shapes[:, 0], block_std)
-        depth = find_dips(grid, knots, shapes[:, 0], dips, healthy[:, None]).deepest()
-        dipped = robust_z_scores(depth) > tuning.SHORT_STOP_Z
+        block_std = np.sqrt(model.noise_variance(blocks.terms, level.noise))
+        dips = model.fit_dips(grid.only(~stopped[:, None]), knots, shapes[:, 0], block_std)
+        depth = model.find_dips(grid, knots, shapes[:, 0], dips, healthy[:, None]).deepest()
+        dipped = model.robust_z_scores(depth) > tuning.SHORT_STOP_Z
         if np.sum(healthy & ~dipped & ~np.isnan(depth)) >= tuning.FEWEST_WINDOWS:
             stopped, healthy = stopped | dipped, healthy & ~dipped
             dip_tail = fit_tail(depth[healthy & ~np.isnan(depth)], tuning.LEAST_DIP_SCALE)
@@ -374,10 +364,9 @@ def _warn_of_shortfall(count: int, stops: int, usable: float, window: int, rate:
         )
         warn(DataWarning(cause, "Fit on a longer period."))
     if count and stops > max(tuning.MANY_STOPS * (count + stops), 2):
-        warn(
-            DataWarning(
-                f"{stops:,} of the reference's {count + stops:,} windows look like unmarked stops "
-                "and were left out.",
-                "Milder ones may remain and hide losses, so check that it is healthy.",
-            )
+        cause = (
+            f"{stops:,} of the reference's {count + stops:,} windows look like unmarked stops "
+            "and were left out."
         )
+        remedy = "Milder ones may remain and hide losses, so check that it is healthy."
+        warn(DataWarning(cause, remedy))

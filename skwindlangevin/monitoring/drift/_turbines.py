@@ -13,25 +13,14 @@ from ..._core.circular import sector_of
 from ..._core.periods import group_starts
 from ..._core.time_axis import NANOSECONDS
 from ..._kernels import monitor as kernel
-from ...farm._curves import (
-    SPEEDS,
-    Conditions,
-    Curves,
-    Readings,
-    first_curves,
-    learn_curves,
-    plain_curves,
-)
+from ...farm._curves import Conditions, Curves, Readings, first_curves, learn_curves
 from ...farm._losses import expected_power, shortfall_of
 from ...farm._sensors import means_between
 from ...farm._states import classify_at_once
-from ...farm._tuning import HOUR, N_SECTORS, STANDING, STOP_EVIDENCE
+from ...farm._tuning import HOUR, N_SECTORS, NO_SIZE, STANDING, STOP_EVIDENCE
 from .. import _tuning as tuning
 from .._signals import FarmSignals
 from ._window_grid import WindowGrid
-
-#: The size of a turbine that never ran, beside the others. A curve of zeros has no loads.
-_NOTHING = 1e-6
 
 
 class TurbineBlocks(NamedTuple):
@@ -72,14 +61,6 @@ def turbine_blocks(signals: FarmSignals, grid: WindowGrid, unit: float) -> Turbi
     return TurbineBlocks(conditions, places, np.diff(edges)[places] * signals.step, stood)
 
 
-def curves_through(knots: Floats, powers: Floats) -> Curves:
-    """Curves from each turbine's power at some wind speeds."""
-    own = np.array([np.interp(SPEEDS, knots, row) for row in powers], dtype=np.float32)
-    own = np.maximum.accumulate(own.clip(0), axis=1)
-    own[own[:, -1] == 0] = _NOTHING * own.mean(axis=0)
-    return plain_curves(own, np.full(len(own), knots[-1]))
-
-
 def fit_curves(blocks: TurbineBlocks, healthy: Flags, shares: Curves) -> Curves:
     """Each turbine's curves, from the ``healthy`` ones among all blocks, and equal ``shares``."""
     conditions = blocks.conditions
@@ -87,7 +68,7 @@ def fit_curves(blocks: TurbineBlocks, healthy: Flags, shares: Curves) -> Curves:
     first = first_curves(conditions, usable)
     # A turbine that shows no curve, as without an anemometer, gets its part of the farm's.
     energy = np.nansum(conditions.power[:, healthy.ravel()[blocks.places]], axis=1, keepdims=True)
-    part = shares["own"] * np.maximum(energy / energy.mean(), _NOTHING)
+    part = shares["own"] * np.maximum(energy / energy.mean(), NO_SIZE)
     first["own"] = np.where(np.isnan(first["own"]), part, first["own"]).astype(np.float32)
     curves = learn_curves(conditions, usable, first)
     curves["reach"] = np.where(curves["reach"] > 0, curves["reach"], shares["reach"])

@@ -11,15 +11,7 @@ from ..._core.arrays import Flags, Floats, Integers
 from ..._core.periods import gap_free_runs
 from ...farm._table import best_stretch
 from .. import _tuning as tuning
-from ._expected_power import (
-    DipModel,
-    Dips,
-    deficits,
-    describe_blocks,
-    find_dips,
-    judgeable,
-    noise_variance,
-)
+from . import _expected_power as model
 from ._window_grid import WindowGrid, WindowLayout
 
 _SMALLEST_P = 1e-300
@@ -99,7 +91,7 @@ class Reference(TypedDict):
     noise: Floats
     correlation: float
     knows_direction: bool
-    dips: DipModel | None
+    dips: model.DipModel | None
     level_tail: StudentTail
     dip_tail: StudentTail | None
     numbers: Integers
@@ -124,7 +116,7 @@ class WindowTests:
     expected: Floats
     variance: Floats
     judged: Flags
-    dips: Dips | None = None
+    dips: model.Dips | None = None
     dip_threshold: float = np.inf
 
     @property
@@ -145,11 +137,11 @@ def judge(grid: WindowGrid, reference: Reference | None, rate: float) -> WindowT
     known = (speed >= lowest) & (speed <= highest)
     usable = grid.to_cells(known) & (grid.seconds > 0)
 
-    blocks = describe_blocks(grid, knots, shapes, reference["knows_direction"])
+    blocks = model.describe_blocks(grid, knots, shapes, reference["knows_direction"])
     blocks = replace(blocks, coverage=blocks.coverage * known)
     expected = blocks.design @ reference["coefficients"]
-    variance = noise_variance(blocks.terms, reference["noise"])
-    deficit, error = deficits(
+    variance = model.noise_variance(blocks.terms, reference["noise"])
+    deficit, error = model.deficits(
         blocks, expected, variance, reference["covariance_root"], reference["correlation"]
     )
     judged = ~np.isnan(deficit)
@@ -160,7 +152,7 @@ def judge(grid: WindowGrid, reference: Reference | None, rate: float) -> WindowT
 
     cells, dips, threshold = grid.to_cells(expected), None, np.inf
     if reference["dips"] and (dip_tail := reference["dip_tail"]):
-        dips = find_dips(grid, knots, shapes[:, 0], reference["dips"], usable)
+        dips = model.find_dips(grid, knots, shapes[:, 0], reference["dips"], usable)
         scores[judged, 1] = standardise(dips.deepest()[judged], dip_tail)
         p_values[:, 1] = exceedance(scores[:, 1], dip_tail["degrees"])
         # (D8): Šidák correction for two tests: 1 - (1 - p)².
@@ -178,7 +170,7 @@ def judge(grid: WindowGrid, reference: Reference | None, rate: float) -> WindowT
             np.fmin.reduce(p_values, axis=1) < rate,
             judged,
             covered < tuning.LEAST_COVERAGE * grid.layout.n_blocks,
-            ~judgeable(expected, grid.coverage),
+            ~model.judgeable(expected, grid.coverage),
         ],
         [ALARM, NORMAL, NO_DATA, LOW_WIND],
         UNSEEN_WIND,

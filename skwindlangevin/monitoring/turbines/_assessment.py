@@ -7,8 +7,7 @@ import numpy as np
 
 from ..._core import words
 from ..._core.arrays import Flags, Floats, Integers
-from ..._core.errors import warn
-from ...exceptions import DataError, DataWarning
+from ...exceptions import DataError
 from ...farm._curves import Expectation, Readings
 from ...farm._losses import book, expected_power
 from ...farm._sensor_faults import one_per_fault
@@ -16,6 +15,7 @@ from ...farm._states import CAPPED, RUNNING, Operation, classify
 from ...farm._table import Episode, TurbineTable
 from ...farm._tuning import DISTANT_WEIGHT
 from .. import _tuning as tuning
+from .._signals import warn_of_unknown
 from ._changes import BOTH, CURVE, POWER, Change, Estimate, Evidence, block_sums
 from ._reference import Reference, check_export, check_unit
 
@@ -43,7 +43,11 @@ class Assessment(Operation):
 
 def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: float) -> Assessment:
     """Find stops and caps first, then faulty sensors, then what is left while running."""
-    unknown = _unknown_turbines(reference["names"], periods)
+    unknown = [name for name in periods.names if name not in reference["names"]]
+    if unknown == periods.names:
+        cause = f"None of the turbines {words.listed(unknown)} is in the reference."
+        raise DataError(cause, f"Give data of {words.listed(reference['names'])}, by those names.")
+    warn_of_unknown(unknown)
     periods = periods.of(reference["names"])
     top = reference["curves"]["own"][:, -1:]
     check_unit(periods, top)
@@ -76,24 +80,6 @@ def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: fl
     episodes = [*outages, *one_per_fault([*losses, *operation.sensor_faults])]
     book(episodes, operation, expected)
     return Assessment(*vars(operation).values(), expected, expectation, episodes, deficits, unknown)
-
-
-def _unknown_turbines(names: list[str], periods: TurbineTable) -> list[str]:
-    unknown = [name for name in periods.names if name not in names]
-    if len(unknown) == len(periods.names):
-        raise DataError(
-            f"None of the turbines {words.listed(unknown)} is in the reference, which has "
-            f"{words.listed(names)}.",
-            "Give data of the same turbines, under the same names.",
-        )
-    if unknown:
-        warn(
-            DataWarning(
-                f"Turbine {words.listed(unknown)} has no reference, and is not judged.",
-                "Fit on a period in which it runs.",
-            )
-        )
-    return unknown
 
 
 def _judge(

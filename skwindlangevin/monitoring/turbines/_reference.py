@@ -9,16 +9,10 @@ from ..._core.air import usual_air
 from ..._core.arrays import Flags, Floats
 from ..._core.errors import warn
 from ...exceptions import DataError, DataWarning, ExtrapolationWarning
+from ...farm import _sensor_faults as sensors
 from ...farm import _tuning as farm_tuning
 from ...farm._curves import SPEEDS, Conditions, Curves, Readings, first_curves, learn_curves
 from ...farm._marks import NORMAL, Conventions
-from ...farm._sensor_faults import (
-    UsualOffset,
-    conditions_of,
-    farm_signals,
-    find_stuck,
-    learn_offsets,
-)
 from ...farm._sensors import median_of
 from ...farm._states import IDLE, RUNNING, Operation, find_states
 from ...farm._table import Episode, TurbineTable, strangers
@@ -35,7 +29,7 @@ class Reference(TypedDict):
     names: list[str]
     curves: Curves
     scatter: Scatter
-    offsets: dict[str, UsualOffset]
+    offsets: dict[str, sensors.UsualOffset]
     air: dict[str, float]
     #: The fields of ``Conventions``.
     conventions: dict[str, Any]
@@ -51,12 +45,12 @@ def learn_reference(periods: TurbineTable, conventions: Conventions, cut_out: fl
     enough = producing & (periods["wind_speed"] > 0) & (periods.marks == NORMAL)
     if (scarce := enough.sum(axis=1) * periods.step < tuning.LEAST_REFERENCE).any():
         return learn_reference(_without(periods, scarce), conventions, cut_out)
-    working, _ = find_stuck(periods, producing, top)
-    offsets = learn_offsets(periods, producing)
-    farm = farm_signals(periods, offsets, working)
+    working, _ = sensors.find_stuck(periods, producing, top)
+    offsets = sensors.learn_offsets(periods, producing)
+    farm = sensors.farm_signals(periods, offsets, working)
     air, sound = usual_air(farm), working["wind_speed"]
     _check_one_site(periods, sound)
-    conditions = conditions_of(periods, farm, air, sound)
+    conditions = sensors.conditions_of(periods, farm, air, sound)
     unmarked = sound & (periods.marks == NORMAL)
     usable = (
         unmarked & (producing | (conditions.wind < tuning.LIGHT_WIND)) & ~np.isnan(conditions.power)
@@ -280,13 +274,11 @@ def _warn_of_clocks(periods: TurbineTable, sound: Flags) -> None:
     if off.any():
         lags = hours[scatter.argmin(axis=0)]
         named = [f"{periods.names[k]} ({lags[k]:+g} h)" for k in np.flatnonzero(off)]
-        warn(
-            DataWarning(
-                f"The clock of turbine {words.listed(named)} differs from the others', to judge "
-                "by its wind. That gives false stops, and wrong costs for true ones.",
-                "Give all turbines in one time zone.",
-            )
+        cause = (
+            f"The clock of turbine {words.listed(named)} differs from the others', to judge "
+            "by its wind. That gives false stops, and wrong costs for true ones."
         )
+        warn(DataWarning(cause, "Give all turbines in one time zone."))
 
 
 def _warn_of_unseen_wind(periods: TurbineTable, readings: Readings, running: Flags) -> None:
@@ -296,11 +288,9 @@ def _warn_of_unseen_wind(periods: TurbineTable, readings: Readings, running: Fla
     shares = unseen / np.where(whole > 0, whole, np.inf)
     if (affected := shares > tuning.MUCH_UNSEEN).any():
         named = periods.named(affected)
-        warn(
-            ExtrapolationWarning(
-                f"For up to {words.percent(shares.max(), 0)} of the energy of turbine {named}, the "
-                "wind is stronger than any in the reference. Losses are not judged there, and "
-                "stops are costed only by the neighbours that run.",
-                "Give a reference that reaches rated power.",
-            )
+        cause = (
+            f"For up to {words.percent(shares.max(), 0)} of the energy of turbine {named}, the "
+            "wind is stronger than any in the reference. Losses are not judged there, and "
+            "stops are costed only by the neighbours that run."
         )
+        warn(ExtrapolationWarning(cause, "Give a reference that reaches rated power."))

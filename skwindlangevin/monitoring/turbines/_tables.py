@@ -8,7 +8,6 @@ import pandas as pd
 
 from ..._core.periods import group_starts
 from ..._core.time_axis import NANOSECONDS, stamps_at
-from ..._core.words import duration
 from ...exceptions import DataError
 from ...farm._losses import account
 from ...farm._states import CAUSES, HELD, IDLE, MISSING, RUNNING
@@ -173,17 +172,10 @@ def with_earlier(track: Track | None, new: TurbineTable) -> tuple[TurbineTable, 
     if track is None:
         return new, True
     old = TurbineTable(**track["periods"], like=new.like)
-    if old.step != new.step:
+    if old.step != new.step or not set(old.names) & set(new.names):
         raise DataError(
-            f"The state holds periods of {duration(old.step)}, and this reference has "
-            f"{duration(new.step)}.",
-            "Give the reference that it was begun with, or another file as <parameter>.",
-            parameter="state",
-        )
-    if not set(old.names) & set(new.names):
-        raise DataError(
-            "The state is of other turbines than this data.",
-            "Give each farm its own file as <parameter>.",
+            "The state is of other turbines than this data, or of rows at another step.",
+            "Give each farm and reference its own file as <parameter>.",
             parameter="state",
         )
     names = sorted({*old.names, *new.names})
