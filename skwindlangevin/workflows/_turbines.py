@@ -18,7 +18,7 @@ from ..monitoring.turbines._assessment import Assessment
 from ..monitoring.turbines._reference import limits_of
 from ..monitoring.turbines._tables import Track, advance, tracked_table, with_earlier
 from ..report._turbines import MOST_PLOTS, TurbineFindings, by_importance
-from ..scada._stops import stopped_spans
+from ..scada._aggregate import stopped_spans
 from ._records import stamped_table
 
 

@@ -133,7 +133,7 @@ def test_a_turbine_column_is_found_by_its_values(tmp_path):
     assert outcome(path, rows("12"))[1] == {"1": 2, "2": 2}
     with pytest.warns(AssumptionWarning, match="'Pos' of stops was taken to name the turbine"):
         assert outcome(written(tmp_path, "Pos,start,end|2,{t1},{t3}"), rows("12"))[1] == {"2": 2}
-    with pytest.warns(AssumptionWarning, match="whole farm. If 'Who' names them"):
+    with pytest.warns(AssumptionWarning, match="'Who' of stops names no turbine.*whole farm"):
         outcome(written(tmp_path, "Who,start,end|Ann,{t1},{t3}|Bert,{t1},{t3}"), table)
 
 
@@ -147,7 +147,7 @@ def test_offsets_that_change_with_the_clock(tmp_path):
     text = "start,end|2024-03-31T01:40+01:00,2024-03-31T03:10+02:00|2024-03-31T03:30+02:00,"
     path = written(tmp_path, text)
     assert outcome(path, table)[0] == outcome(pd.read_csv(path), table)[0] == [1, 2, 3, 6, 7]
-    with pytest.raises(DataError, match="offset and others have none"):
+    with pytest.raises(DataError, match="all with an offset or none"):
         outcome(pd.read_csv(io.StringIO(path.read_text().replace("30+02:00", "30"))), table)
     path = written(tmp_path, "start,end|2024-10-27 02:50,2024-10-27 02:10")
     stop = read_stops(path, timezone="Europe/Berlin").iloc[0]
@@ -157,10 +157,10 @@ def test_offsets_that_change_with_the_clock(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("start,duration|{t1},20", r"states no unit. Rename it, as in 'duration \(min\)'"),
+        ("start,duration|{t1},20", r"with a unit.*name it like 'duration \(min\)'"),
         ("start,duration (h)|{t1},-2", "'-2' in 'duration .h.' is not a length of time"),
         ("start,duration|{t1},long", "'long' in 'duration' is not a length of time"),
-        ("came,went,status|{t1},{t3},fault", "needs times in the columns"),
+        ("came,went,status|{t1},{t3},fault", "are no list of stops"),
         ("start,end|01/02/2024 00:10,01/02/2024 00:30", r"read_stops\(path, dayfirst=True or"),
     ],
 )
