@@ -18,7 +18,7 @@ import pandas as pd
 
 import skwindlangevin as sw
 from benchmarks._timing import processor
-from skwindlangevin.workflows._turbines import watch_turbines
+from skwindlangevin.workflows._monitoring import watch_turbines
 
 DAY = pd.Timedelta(1, "D")
 WATCHED, ONSET = 30 * DAY, 15 * DAY

@@ -11,7 +11,7 @@ import typer
 
 from . import _terminal
 from ._app import app
-from ._failure import Status, explain
+from ._terminal import Status, explain
 
 __all__ = ["main"]
 

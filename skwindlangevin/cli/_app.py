@@ -1,15 +1,14 @@
-"""The commands and their examples. Each imports its work only when it runs."""
+"""The program: its commands, with their examples."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Option
 
 from .._version import __version__
-from . import _fit, _monitor, _synthesize
-from ._options import SEED, out_option, with_groups
+from . import _commands
+from ._options import with_groups
 
 _TRUST = "A joblib file can run code as it loads, so use only model files that you trust."
 
@@ -27,7 +26,7 @@ def _examples(*lines: str, after: str = "") -> str:
     return f"\b\nExamples:\n{commands}\n\n{after}"
 
 
-def _add(command: Callable[..., int], *examples: str, after: str = "") -> None:
+def _add(command: Callable[..., object], *examples: str, after: str = "") -> None:
     app.command(epilog=_examples(*examples, after=after))(with_groups(command))
 
 
@@ -55,37 +54,24 @@ def _root(
         raise typer.Exit
 
 
-def demo(
-    output: Annotated[Path, out_option("For the files.", "FOLDER")] = Path("skwindlangevin-demo"),
-    seed: Annotated[int, SEED] = 0,
-) -> int:
-    """Show synthesis and monitoring on a simulated farm.
-
-    Needs no download. Writes a report, a model, and data to try the other commands on.
-    """
-    from ._demo import run
-
-    return run(output, seed)
-
-
-_add(demo, "demo", "demo -o first-look --seed 7")
-_add(_fit.inspect, "inspect export.csv", "inspect mast.txt --height 80 --unit wind_speed=knots")
+_add(_commands.demo, "demo", "demo -o first-look --seed 7")
+_add(_commands.inspect, "inspect export.csv", "inspect mast.txt --height 80 --unit wind_speed=mph")
 _add(
-    _fit.fit,
+    _commands.fit,
     "fit farm_1hz.parquet -o model.joblib",
     "fit 2024-*.csv -o model.joblib --rated-power 8200 --cut-out 25",
     "fit export.csv -o model.joblib --column power='P avg' --search --jobs 4",
     "fit scada.csv --per-turbine -o models",
 )
 _add(
-    _synthesize.synthesize,
+    _commands.synthesize,
     "synthesize model.joblib mast.txt -o power.parquet",
     "synthesize model.joblib 2024-*.csv -o power.csv --paths 20 --seed 1",
     "synthesize turbine.csv era5.csv -o power.parquet --turbines 48 --hub-height 120",
     after=_TRUST,
 )
 _add(
-    _synthesize.downscale,
+    _commands.downscale,
     "downscale meter.csv -o power.parquet --turbines 32",
     "downscale scada/ -o power.csv --learn-from week_1hz.parquet --paths 20 --seed 1",
     "downscale week_1hz.parquet -o downscaler.joblib",
@@ -93,15 +79,15 @@ _add(
     after=_TRUST,
 )
 _add(
-    _synthesize.grid,
+    _commands.grid,
     "grid power.parquet --ramp-limit 2400 -o report.html",
     "grid model.joblib mast.txt --ramp-limit 10% --compliance 0.999 -o report.html",
     "grid turbine.csv era5.csv --turbines 48 --hub-height 120 --ramp-down 10%",
     after=_TRUST,
 )
-_add(_fit.validate, "validate model.joblib other_month.csv -o report.html", after=_TRUST)
+_add(_commands.validate, "validate model.joblib other_month.csv -o report.html", after=_TRUST)
 _add(
-    _monitor.monitor,
+    _commands.monitor,
     "monitor healthy.csv this_week.csv -o report.html -o events.json",
     "monitor winter/ spring/ --per-turbine --jobs 4 -o events.csv",
     after="Exit status: 0 no events, 3 events, 4 nothing could be judged, 5 no events but "

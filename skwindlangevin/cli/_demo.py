@@ -1,11 +1,23 @@
-"""The command ``demo``: every job, on a simulated farm whose truth is known."""
+"""The command ``demo``: every job, on a simulated farm whose truth is known.
 
+To shorten its first run, a second process compiles part of the loops into the cache; numba compiles
+one function at a time in a process, so threads would not help. ``compile_wind`` and
+``compile_power`` run their loops on a few made-up rows, with the types that the demo gives them.
+"""
+
+import gc
+import os
+import subprocess
+import sys
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import joblib
+import numpy as np
 import pandas as pd
 
 import skwindlangevin as sw
@@ -15,14 +27,14 @@ from .._core.errors import collect_warnings
 from .._core.files import atomic, write_text
 from .._core.periods import period_means
 from .._core.record import read_record
+from .._kernels.wind import interleave
 from ..datasets import add_outage, make_wind_farm
+from ..power._wind_input import WindInput
 from ..report._facts import ramp_table
 from ..report._page import Table, Verdict, render, verdict_lines
 from ..workflows import GridStudy, TrainingData, fit_pipeline, save_model, study_grid, write_power
 from . import _terminal
-from ._failure import Status
-from ._files import check_output, make_folder
-from ._first_run import compiling_ahead
+from ._files import check_output
 
 _HEALTHY_DAYS, _WATCHED_DAYS = 10, 3
 _STOPPED, _OUTAGE = "T07", pd.Timedelta(hours=12)
@@ -52,16 +64,30 @@ _SIMULATED = (
 )
 
 
-def run(folder: Path, seed: int) -> int:
+def run(folder: Path, seed: int) -> None:
     """Simulate, fit, synthesise, size a battery, monitor, and write it all down."""
-    make_folder(folder)
+    folder.mkdir(parents=True, exist_ok=True)
     for name in _FILES:
         check_output(folder / name, [], [Path(name).suffix])
     with compiling_ahead(_step("Compiling, which only the first run does")):
-        return _run(folder, seed)
+        verdicts = _run(folder, seed)
+    for verdict in verdicts:
+        _terminal.say(*verdict_lines(verdict, f"{verdict.topic}, on simulated data: "))
+    files = [[f"{folder / name}", use] for name, use in _FILES.items()]
+    _terminal.say(
+        "",
+        *Table("", ["Wrote", ""], files, n_text=2).lines(),
+        "",
+        f"To try next, in {folder}:",
+        "  skwindlangevin synthesize model.joblib wind_10min.csv -o paths.csv --paths 3",
+        "  skwindlangevin grid turbine.csv mast.csv --turbines 48 --ramp-limit 5% -o grid.html",
+        "  skwindlangevin downscale meter.csv --turbines 12 -o seconds.parquet",
+        "  skwindlangevin validate model.joblib unseen.parquet -o validation.html",
+        "  skwindlangevin monitor healthy.parquet outage.parquet -o monitoring.html",
+    )
 
 
-def _run(folder: Path, seed: int) -> int:
+def _run(folder: Path, seed: int) -> list[Verdict]:
     with _step(f"Simulating {_HEALTHY_DAYS + _WATCHED_DAYS} days of a wind farm"):
         table = make_wind_farm(_HEALTHY_DAYS + _WATCHED_DAYS, per_turbine=True, random_state=seed)
         table.attrs["source"] = "Simulated"
@@ -120,8 +146,7 @@ def _run(folder: Path, seed: int) -> int:
         for name, farm in {"healthy": healthy, "unseen": unseen, "outage": outage}.items():
             with atomic(folder / f"{name}.parquet") as draft:
                 farm.astype("float32").to_parquet(draft)
-    _tell(folder, verdicts)
-    return Status.OK
+    return verdicts
 
 
 def _size_battery(
@@ -140,40 +165,18 @@ def _size_battery(
         "From the farm's ten-minute power and its standard deviation, without wind": metered,
         "The simulated truth, from the power of each second": true,
     }
-    points = [
-        "That size is from one turbine's data sheet and a mast's ten-minute wind.",
-        *(
-            f"{way}: {words.power(s.power)} and {words.energy(s.energy)}."
-            for way, s in sizes.items()
-        ),
-        "How fast the power fluctuates is assumed in both, from the number of turbines.",
-    ]
+    points = ["That size is from one turbine's data sheet and a mast's ten-minute wind."]
+    for way, size in sizes.items():
+        points.append(f"{way}: {words.power(size.power)} and {words.energy(size.energy)}.")
+    points.append("How fast the power fluctuates is assumed in both, from the number of turbines.")
     return planned, replace(planned.verdict, topic="A battery", points=points)
 
 
 def _windiest_start(farm: pd.DataFrame) -> pd.Timestamp:
     """A turbine that stops in a calm loses nothing, and there would be nothing to show."""
     hours = farm["power"].resample("h").mean()
-    return (
-        hours.rolling(_OUTAGE // pd.Timedelta(hours=1)).min().idxmax() - _OUTAGE + hours.index.freq
-    )
-
-
-def _tell(folder: Path, verdicts: list[Verdict]) -> None:
-    for verdict in verdicts:
-        _terminal.say(*verdict_lines(verdict, f"{verdict.topic}, on simulated data: "))
-    files = [[f"{folder / name}", use] for name, use in _FILES.items()]
-    _terminal.say(
-        "",
-        *Table("", ["Wrote", ""], files, n_text=2).lines(),
-        "",
-        f"To try next, in {folder}:",
-        "  skwindlangevin synthesize model.joblib wind_10min.csv -o paths.csv --paths 3",
-        "  skwindlangevin grid turbine.csv mast.csv --turbines 48 --ramp-limit 5% -o grid.html",
-        "  skwindlangevin downscale meter.csv --turbines 12 -o seconds.parquet",
-        "  skwindlangevin validate model.joblib unseen.parquet -o validation.html",
-        "  skwindlangevin monitor healthy.parquet outage.parquet -o monitoring.html",
-    )
+    least = hours.rolling(_OUTAGE // pd.Timedelta(hours=1)).min()
+    return least.idxmax() - _OUTAGE + hours.index.freq
 
 
 @contextmanager
@@ -182,3 +185,61 @@ def _step(task: str) -> Iterator[None]:
     _terminal.say(f"{task} ...")
     with _terminal.progress(""):
         yield
+
+
+@contextmanager
+def compiling_ahead(progress: AbstractContextManager[None]) -> Iterator[None]:
+    """If nothing is cached, compile the wind's loops here and the later ones beside.
+
+    Whatever the second process has not finished is compiled on first use, as always.
+    """
+    if joblib.cpu_count() < 2 or not _cache_is_empty_and_writable():
+        yield
+        return
+    # Collecting garbage takes an eighth of the compiler's time.
+    program = f"import gc; gc.disable(); import {__name__} as jobs; jobs.compile_power()"
+    command, thresholds = [sys.executable, "-P", "-c", program], gc.get_threshold()
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    silent = subprocess.DEVNULL
+    with subprocess.Popen(command, env=environment, stdout=silent, stderr=silent) as other:
+        try:
+            gc.set_threshold(200_000)
+            with progress:
+                compile_wind()
+            yield
+        finally:
+            gc.set_threshold(*thresholds)
+            other.terminate()
+
+
+def compile_wind() -> None:
+    """Run the wind generator's loops."""
+    with warnings.catch_warnings(action="ignore"):
+        sw.OUWindGenerator().fit(_rows(1200))
+
+
+def compile_power() -> None:
+    """Run the loops of the power models, the ramp table, the downscaler and the detector."""
+    farm = _rows(8 * 3600)
+    with warnings.catch_warnings(action="ignore"):
+        model = sw.MemoryLangevinModel().fit(farm, farm["power"])
+        own_wind = WindInput(np.full((4, 2), 8.0), np.zeros(4, np.int16), np.arange(4) == 0, 1.0)
+        model.open_stream(0, range(2), 1.0, None).advance(own_wind, np.empty((4, 2)))
+        sw.statistics.summarize_ensemble(sw.sample_chunks(model, farm, 2, random_state=0))
+        meter = farm["power"].resample("10min").agg(power="mean", power_std="std")
+        sw.PowerDownscaler().fit(meter).sample(meter, random_state=0)
+        sw.ParametricLangevinModel().fit(farm, farm["power"])
+        sw.DriftAnomalyDetector().fit(farm)
+
+
+def _cache_is_empty_and_writable() -> bool:
+    probe: Any = interleave
+    probe(np.zeros((1, 1), dtype=np.float32), np.zeros((1, 1)), 0)
+    return bool(probe.stats.cache_path and probe.stats.cache_misses)
+
+
+def _rows(n_rows: int) -> pd.DataFrame:
+    noise = np.random.default_rng(0).normal(size=(2, n_rows))
+    speed = 8 + np.sin(np.arange(n_rows) / 300) + 0.1 * noise[0]
+    columns = {"wind_speed": speed, "wind_direction": 200.0, "power": speed**3 + 5 * noise[1]}
+    return pd.DataFrame(columns, pd.date_range("2024-01-01", periods=n_rows, freq="s"))

@@ -12,21 +12,20 @@ from typing import Any
 import pandas as pd
 
 from ..report._facts import reading_lines
+from ..workflows import save_model
 from ..workflows._door import Files, files_in, open_files
-from ..workflows._provenance import model_facts
+from ..workflows._models import model_facts
 from . import _terminal
-from ._failure import CommandError, UsageError
-from ._options import Cleaning, Reading
+from ._options import Reading
+from ._terminal import CommandError, UsageError
 
 MODEL_SUFFIXES, HTML_SUFFIXES = (".joblib", ".pkl"), (".html", ".htm")
 PATH_SUFFIXES = (".parquet", ".csv", ".csv.gz")
 
 
-def opened(
-    paths: Sequence[Path], reading: Reading, cleaning: Cleaning | None = None, **more: Any
-) -> Files:
+def opened(paths: Sequence[Path], reading: Reading, **more: Any) -> Files:
     """A record as the options describe it, which prints how it was read."""
-    options = reading.keywords() | (cleaning.keywords() if cleaning else {}) | more
+    options = reading.keywords() | more
     return open_files(paths, lambda *read: _terminal.say(*reading_lines(*read)), **options)
 
 
@@ -39,6 +38,12 @@ def read(files: Files) -> pd.DataFrame:
 def say_model(title: str, model: Any) -> None:
     """Print what a model is."""
     _terminal.say_facts(f"{title}:", model_facts(model))
+
+
+def write_model(model: Any, output: Path) -> None:
+    """Store a model, and say so."""
+    save_model(model, output)
+    _terminal.say(f"Wrote {output}")
 
 
 def write_report(result: Any, output: Path, model: Path | None = None) -> None:
@@ -56,28 +61,12 @@ def check_output(path: Path, inputs: list[Any], suffixes: Sequence[str], flag: s
     if path.exists():
         if not path.is_file():
             raise CommandError(f"{path}: This is a folder or a device. Name a file with {flag}.")
-        for given in files_in([Path(name) for name in inputs if name]):
-            if path.samefile(given):
-                alias = "" if path == given else f" ({given})"
-                raise CommandError(
-                    f"{path}: This is an input{alias}, and inputs are never overwritten. Choose "
-                    f"another name with {flag}."
-                )
+        if any(map(path.samefile, files_in([Path(name) for name in inputs if name]))):
+            raise CommandError(f"{path}: An input is never overwritten. Change {flag}.")
     suffix = next((s for s in suffixes if path.name.lower().endswith(s)), None)
     if suffix is None:
         raise UsageError(f"{path}: The name of this output must end in {' or '.join(suffixes)}.")
     folder = Path(os.path.realpath(path)).parent
-    if not folder.is_dir():
-        raise CommandError(f"{path}: Its folder does not exist. Create it, or change {flag}.")
-    if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
-        raise CommandError(f"{path}: There is no permission to write here. Change {flag}.")
+    if not folder.is_dir() or not all(os.access(p, os.W_OK) for p in (folder, path) if p.exists()):
+        raise CommandError(f"{path}: Its folder does not exist, or it is protected. Change {flag}.")
     return suffix
-
-
-def make_folder(path: Path) -> None:
-    """Create the folder for several outputs."""
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        raise CommandError(f"{path}: Cannot make this folder ({cause}). Change -o.") from None

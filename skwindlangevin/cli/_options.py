@@ -8,25 +8,20 @@ import logging
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, BadParameter, Option
+from typer import BadParameter, Option
 
 import skwindlangevin as sw
 
 from .._core.defaults import WIND_BIN, WIND_CORRELATION
-from ._failure import UsageError
+from ._terminal import UsageError
 
 Texts = list[str] | None
 SEED = Option(metavar="N", min=0, max=2**32 - 1, help="The same seed gives the same result.")
-Data = Annotated[list[Path], Argument(metavar="DATA...", help="Files or folders of SCADA data.")]
-KeepAbnormal = Annotated[bool, Option("--keep-abnormal", help="Keep times of stopped turbines.")]
-ReportFile = Annotated[
-    Path | None, Option("--output", "-o", metavar="FILE", help="The report, an .html file.")
-]
 
 
 def out_option(text: str, metavar: str = "FILE") -> Any:
@@ -79,20 +74,18 @@ class Reading:
             # A second time column is the time of day, after the date.
             twice = role == "time" and columns.get(role)
             columns[role] = [columns[role], name] if twice else name or None
-        return {
+        return _values(self, "timezone dt decimal encoding height wind_correlation") | {
             "columns": columns or None,
             "units": dict(_pairs("--unit", self.unit)) or None,
-            "timezone": self.timezone,
             "dayfirst": self.day_first,
             "stamps": {True: "end", False: "start", None: None}[self.period_end],
-            "dt": self.dt,
-            "decimal": self.decimal,
-            "encoding": self.encoding,
             "drop_frozen": not self.keep_frozen,
-            "height": self.height,
             "turbines": self.turbine or None,
-            "wind_correlation": self.wind_correlation,
         }
+
+
+def _values(group: Any, names: str) -> dict[str, Any]:
+    return {name: getattr(group, name) for name in names.split()}
 
 
 def _pairs(option: str, values: Texts) -> Iterator[tuple[str, str]]:
@@ -104,15 +97,15 @@ def _pairs(option: str, values: Texts) -> Iterator[tuple[str, str]]:
 
 
 @dataclass(frozen=True)
-class Cleaning:
-    """How to tell abnormal operation."""
+class Cleaning(Reading):
+    """The same, and how to tell abnormal operation."""
 
     normal_status: Texts = _option("VALUE", "A status that means normal operation. Repeatable.")
     stops: str | None = _option("FILE", "A list of stops, or a log of statuses, to leave out.")
 
     def keywords(self) -> dict[str, Any]:
-        """The arguments of ``aggregate_farm``."""
-        return {"normal_status": self.normal_status or None, "stops": self.stops}
+        abnormal = {"normal_status": self.normal_status or None, "stops": self.stops}
+        return super().keywords() | abnormal
 
 
 @dataclass(frozen=True)
@@ -188,17 +181,14 @@ class Recipe:
 
     def __post_init__(self) -> None:
         if (self.two_parameter or self.match_stationary) and self.model not in (None, "parametric"):
-            raise UsageError(
-                "--two-parameter and --match-stationary belong to --model parametric, not to "
-                f"{self.model}. Leave them out, or change --model."
-            )
+            raise UsageError("--two-parameter and --match-stationary need --model parametric.")
         if self.search and self.wind_bin:
             raise UsageError("--search chooses the wind bin. Leave out it or --wind-bin.")
 
     def keywords(self) -> dict[str, Any]:
         """The arguments of ``fit_pipeline``."""
         names = "rated_power wind_bin match_stationary cut_out restart_speed storm_ramp_time"
-        params = {name: value for name in names.split() if (value := getattr(self, name))}
+        params = {name: value for name, value in _values(self, names).items() if value}
         if self.two_parameter:
             params["form"] = "two_parameter"
         kind = Kind("parametric") if self.two_parameter or self.match_stationary else self.model
@@ -228,7 +218,7 @@ class Planning:
 
     def params(self) -> dict[str, Any]:
         """The ``params`` of ``read_plant``."""
-        params = {f.name: getattr(self, f.name) for f in fields(self)}
+        params = asdict(self)
         if text := self.wake_loss:
             with suppress(ValueError):
                 params["wake_loss"] = float(text.removesuffix("%")) / (100 if "%" in text else 1)
@@ -252,12 +242,7 @@ class Downscaling:
 
     def params(self) -> dict[str, Any]:
         """The ``params`` of ``read_history``."""
-        return {
-            "n_turbines": self.n_turbines,
-            "rated_power": self.rated_power,
-            "turbulence_intensity": self.turbulence_intensity,
-            "dt": self.step,
-        }
+        return _values(self, "n_turbines rated_power turbulence_intensity") | {"dt": self.step}
 
 
 @dataclass(frozen=True)
@@ -305,12 +290,12 @@ class GridRules:
         up, down = self.ramp_up or self.ramp_limit, self.ramp_down or self.ramp_limit
         if not (up or down):
             raise UsageError("Give the limit, as in --ramp-limit 10% or --ramp-limit 2400 (kW).")
-        names = ("window", "rated_power", "compliance", "efficiency", "curtail", "probability")
         renamed = {"ramp_limit": up if up == down else (up, down), "period": self.schedule}
-        return {name: getattr(self, name) for name in names} | renamed
+        same = _values(self, "window rated_power compliance efficiency curtail probability")
+        return same | renamed
 
 
-def with_groups(command: Callable[..., int]) -> Callable[..., int]:
+def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     """Show typer the fields of each dataclass argument as options, and collect them again."""
     groups: dict[str, Any] = {}
     flat: list[inspect.Parameter] = []
@@ -325,7 +310,7 @@ def with_groups(command: Callable[..., int]) -> Callable[..., int]:
             flat.append(parameter.replace(name=f.name, default=f.default, annotation=annotation))
 
     @functools.wraps(command)
-    def run(**values: Any) -> int:
+    def run(**values: Any) -> Any:
         for name, group in groups.items():
             values[name] = group(**{f.name: values.pop(f.name) for f in fields(group)})
         return command(**values)

@@ -174,7 +174,7 @@ def _draw_sectors(ax: Axes, table: pd.DataFrame, column: str, error: str) -> lis
     styles = {name: line_style(n) | {"lw": 1.0} for n, name in enumerate(sectors[sectors != ALL])}
     styles[ALL] = {"color": BLACK, "lw": 1.8, "zorder": 3}
     for sector in sectors:
-        style = styles[sector] | {"label": sector_title(sector)}
+        style: dict[str, Any] = styles[sector] | {"label": sector_title(sector)}
         rows = table.xs(sector, level="sector")
         # A row of NaN keeps the line from bridging wind that the sector never saw.
         holes = rows.index[:-1][np.diff(rows.index) > 1.5 * spacing] + spacing

@@ -225,7 +225,7 @@ class StationaryDensityDisplay(Display, parameters=LANGEVIN_PARAMETERS):
         ax = self._open(ax, (7.0, 4.0))
         ax.set_yscale("log", nonpositive="mask")
         speeds = self.densities.index.unique("wind_speed")
-        self.lines_, dots = [], []
+        dots = []
         for speed, colour in zip(speeds, ordered_colours(len(speeds)), strict=True):
             density = _visible(self.densities.loc[speed])
             self.lines_ += ax.plot(density.index, density, color=colour, label=f"{speed:g} m/s")

@@ -120,7 +120,6 @@ class DriftFieldDisplay(Display, parameters=LANGEVIN_PARAMETERS):
             Line2D([], [], color=BLUE, marker="^", linestyle="", label=rising),
             Line2D([], [], color=VERMILION, marker="v", linestyle="", label="Falling"),
         ]
-        self.lines_ = []
         for stable, face, label in ((True, BLACK, "Stable"), (False, "white", "Unstable")):
             points = self.fixed_points.loc[self.fixed_points["stable"] == stable, "power"]
             if len(points):
@@ -213,7 +212,6 @@ class DriftDisplay(Display, parameters=LANGEVIN_PARAMETERS):
         count = len(self.curves.columns)
         panels = self._open_panels(ax, count, 1, (6.0, 0.8 + 2.3 * count), sharex=True)
         speeds = self.curves.index.unique("wind_speed")
-        self.lines_: list[Any] = []
         for panel, quantity in zip(panels, self.curves.columns, strict=True):
             panel.axhline(0, color=GREY, linewidth=0.8)
             for speed, colour in zip(speeds, ordered_colours(len(speeds)), strict=True):

@@ -167,7 +167,6 @@ class DispatchDisplay(Display, parameters=_PARAMETERS):
         ]
         if (self.table["curtailed"] > 0).any():
             curves.append((middle, "curtailed", VERMILION, "Curtailed"))
-        self.lines_ = []
         for panel, column, colour, label in curves:
             series = self.table[column]
             self.lines_ += plot_over_time(panel, series, color=colour, lw=1, label=label)
@@ -216,10 +215,7 @@ class ReserveDisplay(Display, parameters=_PARAMETERS):
 
 
 def _exceedance(ax: Axes, table: pd.DataFrame, names: dict[str, str]) -> list[Any]:
-    lines = [
-        ax.plot(table[way], table.index, color=colour, label=names[way])[0]
-        for way, colour in _WAYS.items()
-    ]
+    lines = [ax.plot(table[way], table.index, c=_WAYS[way], label=names[way])[0] for way in _WAYS]
     _share_scale(ax)
     return lines
 

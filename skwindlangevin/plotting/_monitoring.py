@@ -151,7 +151,12 @@ class ComparisonDisplay(Display, parameters=_PARAMETERS):
                 panel.plot(rows.index, rows[period], color=colour, label=period.capitalize())
             label_axes(panel, f"Power ({unit})", label, None if rows.empty else f"At {speed:g} m/s")
         add_legend(left)
-        _draw_points(right, comparison)
+        for (period, colour), marker in zip(_PERIODS.items(), "ox", strict=True):
+            curve = comparison.power_curve[period].dropna()
+            right.plot(curve.index, curve, marker, color=colour, ms=4, label=period.capitalize())
+        if len(new := comparison.new_fixed_points["power"]):
+            right.plot(new.index, new, "o", color=VERMILION, mfc="none", label="New fixed point")
+        add_legend(right)
         right.axvline(speed, color=BLACK, lw=0.6, ls=":")
         label_axes(right, "Wind speed (m/s)", f"Power ({unit})", f"p = {comparison.p_value:.2g}")
 
@@ -177,18 +182,7 @@ def _shade(panels: list[Axes], starts: Any, ends: Any, **style: Any) -> list[Pat
     for start, end in zip(starts, ends, strict=True):
         for panel in panels:
             panel.axvspan(start, end, zorder=0, **style)
-    return [Patch(**style | {"lw": None})] if len(starts) else []
-
-
-def _draw_points(ax: Axes, comparison: Comparison) -> None:
-    for period, colour in _PERIODS.items():
-        curve = comparison.power_curve[period].dropna()
-        marker = "o" if period == "reference" else "x"
-        ax.plot(curve.index, curve, marker, color=colour, ms=4, label=period.capitalize())
-    new = comparison.new_fixed_points["power"]
-    if len(new):
-        ax.plot(new.index, new, "o", color=VERMILION, mfc="none", label="New fixed point")
-    add_legend(ax)
+    return [Patch(**style)] if len(starts) else []
 
 
 def _regular(windows: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:

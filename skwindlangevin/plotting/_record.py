@@ -76,7 +76,7 @@ class TenMinuteHistogramDisplay(Display):
         """
         check_choice("column", column, ("wind_speed", "power"))
         check_positive("bin_width", bin_width, optional=True)
-        means = _known_means(X, column, dt)
+        means = period_means(_read(X, (column,), dt))[column].dropna()
         is_wind = column == "wind_speed"
         width = bin_width or (0.5 if is_wind else 0.05 * means.abs().max() * (1 + 1e-9) or 1.0)
         bins = np.floor(means.to_numpy() / width).astype(np.int64)
@@ -133,7 +133,8 @@ class WindRoseDisplay(Display):
             Number of sectors, the first beginning at north.
         """
         check_count("n_sectors", n_sectors, most=360)
-        sectors = sector_of(_known_means(X, "wind_direction", dt), n_sectors)
+        means = period_means(_read(X, ("wind_direction",), dt))
+        sectors = sector_of(means["wind_direction"].dropna(), n_sectors)
         index = pd.Index(sector_labels(n_sectors)[:-1], name="sector")
         return cls(pd.Series(np.bincount(sectors, minlength=n_sectors), index)).plot(ax)
 
@@ -196,23 +197,18 @@ class RecordDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         panels = self._open_panels(ax, 2, 1, (7.0, 4.4), sharex=True)
-        self.lines_ = []
         for panel, column in zip(panels, ("wind_speed", "power"), strict=True):
             lines = plot_over_time(panel, self.record[column], color=GREY, lw=0.6, label="Measured")
             if len(self.means) < len(self.record):
-                steps = _steps(time_values(panel, self.means.index), self.means[column].to_numpy())
-                lines += panel.plot(*steps, color=BLACK, label="Ten-minute means")
+                starts, means = time_values(panel, self.means.index), self.means[column].to_numpy()
+                length = np.timedelta64(10, "m") if starts.dtype.kind == "M" else TEN_MINUTES
+                ends = np.column_stack([starts, starts + length]).ravel()
+                lines += panel.plot(ends, means.repeat(2), color=BLACK, label="Ten-minute means")
             if len(times := lines[0].get_xdata()) > 1:
                 panel.set_xlim(times[0], times[-1])
             self.lines_ += lines
         label_stack(panels, ["Wind speed (m/s)", f"Power ({self.power_unit})"])
         legend_above(panels[0], lines)
-
-
-def _steps(starts: Any, means: Any) -> tuple[Any, Any]:
-    """Both ends of each period."""
-    length = np.timedelta64(round(TEN_MINUTES), "s") if starts.dtype.kind == "M" else TEN_MINUTES
-    return np.column_stack([starts, starts + length]).ravel(), np.repeat(means, 2)
 
 
 def _read(X: Any, columns: tuple[str, ...], dt: float | None) -> Record:
@@ -221,7 +217,3 @@ def _read(X: Any, columns: tuple[str, ...], dt: float | None) -> Record:
     if empty := [column for column in columns if np.isnan(record[column]).all()]:
         raise DataError(f"'{empty[0]}' holds nothing but gaps.", "Check the column and the period.")
     return Record(record.axis, {name: record[name] for name in columns}, len(columns), columns)
-
-
-def _known_means(X: Any, column: str, dt: float | None) -> pd.Series:
-    return period_means(_read(X, (column,), dt))[column].dropna()

@@ -1,6 +1,5 @@
 """A figure for each statistic of power, with any number of signals side by side."""
 
-from abc import abstractmethod
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -114,19 +113,15 @@ class SignalDisplay(Display, parameters=_PARAMETERS):
     def _compute(cls, signals: dict[str, Signal], /, *args: Any, **options: Any) -> dict[str, Any]:
         """Each signal's statistic. A figure that overrides this names the options that it knows."""
         if cls._lags is not None and options.get("lags") is None:
-            options["lags"] = _common_lags(signals, cls._lags)
+            # The default lags of the signal with the longest step, as far as all signals hold them.
+            coarsest = max(signals.values(), key=lambda signal: (signal.step, -signal.longest_run))
+            longest = min((signal.longest_run - 1) * signal.step for signal in signals.values())
+            lags = cls._lags(coarsest, None).index
+            options["lags"] = lags[lags <= max(longest, lags[0])]
         return {name: cls._statistic(signal, *args, **options) for name, signal in signals.items()}
 
-    def _draw(self, ax: Any) -> None:
-        self.lines_: list[Any] = []
-        self._draw_signals(ax)
-
-    @abstractmethod
-    def _draw_signals(self, ax: Any) -> None:
-        """Open the axes, and draw with ``_draw_curves``, which collects ``lines_``."""
-
     def _draw_curves(self, ax: Axes, curves: Mapping[str, pd.Series], **shared: Any) -> list[Any]:
-        """Draw a line for each name. The models get the same colours in every figure."""
+        """Add a line for each name to ``lines_``. A model has one colour in every figure."""
         models = [name for name in self.curves if name != MEASURED]
         styles = {name: {**line_style(n), "linewidth": 1.3} for n, name in enumerate(models)}
         styles[MEASURED] = {"color": BLACK, "linestyle": "-", "linewidth": 1.5, "zorder": 3}
@@ -136,14 +131,6 @@ class SignalDisplay(Display, parameters=_PARAMETERS):
         ]
         self.lines_ += lines
         return lines
-
-
-def _common_lags(signals: Mapping[str, Signal], choose: Any) -> Any:
-    """The default lags of the signal with the longest step, as far as all signals hold them."""
-    coarsest = max(signals.values(), key=lambda signal: (signal.step, -signal.longest_run))
-    longest = min((signal.longest_run - 1) * signal.step for signal in signals.values())
-    chosen = choose(coarsest, None).index
-    return chosen[chosen <= max(longest, chosen[0])]
 
 
 class TimeSeriesDisplay(SignalDisplay):
@@ -163,7 +150,7 @@ class TimeSeriesDisplay(SignalDisplay):
     def _compute(cls, signals: dict[str, Signal]) -> dict[str, Any]:
         return {name: pd.Series(s.paths[0], index=s.axis.labels()) for name, s in signals.items()}
 
-    def _draw_signals(self, ax: Any) -> None:
+    def _draw(self, ax: Any) -> None:
         count = len(self.curves)
         panels = self._open_panels(ax, count, 1, (7.0, 0.8 + 1.4 * count), sharex=True)
         for panel, (name, curve) in zip(panels, self.curves.items(), strict=True):
@@ -194,7 +181,7 @@ class PowerDistributionDisplay(SignalDisplay):
             bins = np.histogram_bin_edges([np.nanmin(ranges), np.nanmax(ranges)], bins)
         return super()._compute(signals, bins=bins)
 
-    def _draw_signals(self, ax: Any) -> None:
+    def _draw(self, ax: Any) -> None:
         ax = self._open(ax)
         ax.set_yscale("log", nonpositive="mask")
         add_legend(ax, self._draw_curves(ax, self.curves))
@@ -228,7 +215,7 @@ class EnergyDeviationDisplay(SignalDisplay):
             if name != MEASURED
         }
 
-    def _draw_signals(self, ax: Any) -> None:
+    def _draw(self, ax: Any) -> None:
         ax = self._open(ax)
         ax.axhline(0, color=GREY, linewidth=0.8)
         percent = {name: 100 * curve.dropna() for name, curve in self.curves.items()}
@@ -259,7 +246,7 @@ class SpectrumDisplay(SignalDisplay):
 
     _statistic = statistics.spectrum
 
-    def _draw_signals(self, ax: Any) -> None:
+    def _draw(self, ax: Any) -> None:
         ax = self._open(ax)
         ax.set(xscale="log", yscale="log")
         banded = {name: _in_bands(curve) for name, curve in self.curves.items()}
@@ -280,7 +267,7 @@ class AutocorrelationDisplay(SignalDisplay):
 
     _statistic = statistics.autocorrelation
 
-    def _draw_signals(self, ax: Any) -> None:
+    def _draw(self, ax: Any) -> None:
         ax = self._open(ax)
         ax.set_xscale("log")
         positive = {name: curve[curve.index > 0] for name, curve in self.curves.items()}
@@ -303,7 +290,7 @@ class IncrementDensityDisplay(SignalDisplay):
     _statistic = partial(statistics.increment_density, bins=61)
     _lags = ramp_lags
 
-    def _draw_signals(self, ax: Any) -> None:
+    def _draw(self, ax: Any) -> None:
         lags = next(iter(self.curves.values())).index.unique("lag")
         columns = 2 if len(lags) % 2 == 0 else min(len(lags), 3) if len(lags) % 3 == 0 else 1
         rows = len(lags) // columns
@@ -334,7 +321,7 @@ class RampDisplay(SignalDisplay):
     _statistic = partial(statistics.ramp_table, probabilities=0.001)
     _lags = ramp_lags
 
-    def _draw_signals(self, ax: Any) -> None:
+    def _draw(self, ax: Any) -> None:
         falls, rises = self._open_panels(ax, 1, 2, (8.0, 3.8))
         shares = next(iter(self.curves.values())).index.unique("probability")
         keys = []
@@ -380,7 +367,7 @@ class StructureFunctionDisplay(SignalDisplay):
     _statistic = partial(statistics.structure_functions, orders=(2, 4, 6))
     _lags = octave_lags
 
-    def _draw_signals(self, ax: Any) -> None:
+    def _draw(self, ax: Any) -> None:
         orders = next(iter(self.curves.values())).columns
         panels = self._open_panels(ax, 1, len(orders), (0.6 + 3.0 * len(orders), 3.4))
         for panel, order in zip(panels, orders, strict=True):
@@ -408,7 +395,7 @@ class ScalingExponentDisplay(SignalDisplay):
     _statistic = statistics.scaling_exponents
     _lags = scaling_lags
 
-    def _draw_signals(self, ax: Any) -> None:
+    def _draw(self, ax: Any) -> None:
         ax = self._open(ax)
         highest = max(curve.index.max() for curve in self.curves.values())
         theory = statistics.kolmogorov_exponents(np.linspace(0.01, highest, 50))
@@ -435,7 +422,7 @@ class FlatnessDisplay(SignalDisplay):
     _statistic = statistics.flatness
     _lags = octave_lags
 
-    def _draw_signals(self, ax: Any) -> None:
+    def _draw(self, ax: Any) -> None:
         ax = self._open(ax)
         ax.set_xscale("log")
         gaussian = ax.axhline(3, color=GREY, linestyle=":", label="Gaussian")

@@ -46,6 +46,7 @@ class Display(ABC):
 
     ax_: Any
     figure_: Any
+    lines_: list[Any]
 
     def __init_subclass__(cls, parameters: str = "") -> None:
         with_parameters(_PARAMETERS, parameters)(cls)
@@ -55,6 +56,7 @@ class Display(ABC):
     @with_parameters(_PARAMETERS)
     def plot(self, ax: Any = None) -> Self:
         """Draw the figure's data, and keep the axes as ``ax_`` and the figure as ``figure_``."""
+        self.lines_ = []
         self._draw(ax)
         return self
 

@@ -26,6 +26,10 @@ _SIGNALS = {
     "vane": ("wind_direction", "Direction (°)"),
     "thermometer": ("air_temperature", "Temperature (°C)"),
 }
+_VIEWS: dict[str, dict[str, Any]] = {
+    "expected_by_curve": {"label": "Against its curve", "color": VERMILION},
+    "expected_by_power": {"label": "Against neighbours", "color": BLACK, "ls": "--"},
+}
 _PARAMETERS = """
     estimator : TurbineLossDetector
         Fitted.
@@ -217,18 +221,13 @@ class FindingDisplay(Display, parameters=_PARAMETERS):
 
     def _shortfalls(self, ax: Axes, times: Any, near: pd.DataFrame, hours: float) -> str:
         running = near["state"] == "running"
-        views = {
-            "expected_by_curve": "Against its curve",
-            "expected_by_power": "Against neighbours",
-        }
-        sums = near[list(views)].sub(near["power"], axis=0)[running].reindex(near.index)
+        sums = near[list(_VIEWS)].sub(near["power"], axis=0)[running].reindex(near.index)
         sums = sums.dropna(axis=1, how="all").fillna(0).cumsum() * hours
         # Both are zero where the finding begins.
         sums -= sums.iloc[min(sums.index.searchsorted(self.finding["start"]), len(sums) - 1)]
         factor, unit = _energy_unit(np.abs(sums.to_numpy()).max(initial=0), self.power_unit)
-        for name, colour, dashes in zip(views, (VERMILION, BLACK), ("-", "--"), strict=True):
-            if name in sums:
-                ax.plot(times, factor * sums[name], dashes, color=colour, lw=1.3, label=views[name])
+        for name in sums:
+            ax.plot(times, factor * sums[name], lw=1.3, **_VIEWS[str(name)])
         return f"Shortfall so far ({unit})"
 
 

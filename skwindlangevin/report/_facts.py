@@ -43,14 +43,11 @@ def facts_of(name: str, farm: pd.DataFrame) -> Facts:
     reading, step = farm.attrs.get("reading"), step_of(farm)
     usable = int(farm[["wind_speed", "power"]].notna().all(axis=1).sum())
     clock = round((farm.index[-1] - farm.index[0]).total_seconds() / step) + 1
+    known = f"{words.duration(usable * step)} with wind and power"
     facts = [
         ("Source", name),
         ("Period", f"{words.span(farm.index)}, a row every {words.duration(step)}"),
-        (
-            "Usable",
-            f"{words.duration(usable * step)} with wind and power, "
-            f"{words.percent(usable / clock)} of the period",
-        ),
+        ("Usable", f"{known}, {words.percent(usable / clock)} of the period"),
         *turbine_facts(farm),
     ]
     if reading:
@@ -85,20 +82,13 @@ def removal(column: str, reason: str, count: int) -> str:
 
 def ramp_table(ramps: pd.DataFrame) -> Table:
     """A row for each lag, with the fall and the rise at each probability."""
-    shares = ramps.index.unique("probability")
-    rows = [
-        [words.duration(lag), *(_fall_and_rise(ramps.loc[lag, share]) for share in shares)]
-        for lag in ramps.index.unique("lag")
-    ]
-    header = ["Within", *(f"1 in {1 / share:,.0f}" for share in shares)]
+    down, up = ramps["down"].map(words.number), ramps["up"].map(words.number)
+    both = (down + " / " + up.mask(ramps["up"] > 0, "+" + up)).mask(ramps["up"].isna(), "too few")
+    columns: dict[str, Any] = {"Within": map(words.duration, ramps.index.unique("lag"))}
+    for share in ramps.index.unique("probability"):
+        columns[f"1 in {1 / share:,.0f}"] = both.xs(share, level="probability")
     note = "The fall and the rise that are exceeded this often."
-    return Table("Ramps of the synthesised power (kW)", header, rows, note)
-
-
-def _fall_and_rise(ramp: pd.Series) -> str:
-    if pd.isna(ramp["up"]):
-        return "too few"
-    return f"{words.number(ramp['down'])} / {'+' * int(ramp['up'] > 0)}{words.number(ramp['up'])}"
+    return Table.of("Ramps of the synthesised power (kW)", columns, note)
 
 
 def _columns(reading: dict[str, Any]) -> str:

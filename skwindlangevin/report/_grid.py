@@ -142,7 +142,7 @@ def _rarest(study: GridStudy) -> str:
     text = f"The rarest figure, the {name}, rests on {words.number(hours)} hours of power{paths}"
     if share > 0:
         return f"{text}, and on their worst {words.number(share * hours, 2)} hours."
-    return f"{text}, and on their single worst event. A compliance of 99.9 % is steadier."
+    return f"{text}, and on their single worst event. It grows with the record."
 
 
 def _storage_section(study: GridStudy) -> Section:

@@ -10,7 +10,7 @@ from .._core import words
 from ._facts import removal
 from ._page import Report, Section, Table, Verdict
 
-#: Rows that a table lists.
+#: Lines that a list shows.
 _MOST_LINES = 30
 
 
@@ -141,14 +141,9 @@ def _turbines(turbines: pd.DataFrame) -> Table:
         [str(name), f"{count:,}", *map(words.number, np.array(means, dtype=float))]
         for name, count, *means in turbines.itertuples()
     ]
-    return Table("Turbines", header, _first(rows))
+    return Table("Turbines", header, rows)
 
 
 def _listing(title: str, lines: list[str]) -> Table:
-    return Table(title, [""], _first([[line] for line in lines]))
-
-
-def _first(rows: list[list[str]]) -> list[list[str]]:
-    if (rest := len(rows) - _MOST_LINES) < 2:
-        return rows
-    return [*rows[:_MOST_LINES], [f"and {rest:,} more", *[""] * (len(rows[0]) - 1)]]
+    more = [f"and {len(lines) - _MOST_LINES:,} more"] * (len(lines) > _MOST_LINES)
+    return Table.of(title, {"": [*lines[:_MOST_LINES], *more]})

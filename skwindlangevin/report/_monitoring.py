@@ -206,17 +206,13 @@ class MonitoringResult(Report):
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return [{name: _plain(v) for name, v in row.items()} for row in table.to_dict("records")]
+    """Rows of plain values, with times as text and ``None`` for what is missing."""
+    cells = table.astype(object).map(lambda v: v.isoformat() if isinstance(v, pd.Timestamp) else v)
+    return cells.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def _csv(table: pd.DataFrame) -> str:
     return csv_text(pd.DataFrame(_records(table), columns=table.columns))
-
-
-def _plain(value: Any) -> Any:
-    if pd.isna(value):
-        return None
-    return value.isoformat() if isinstance(value, pd.Timestamp) else value
 
 
 def _facts(result: MonitoringResult) -> dict[str, Facts]:
@@ -302,8 +298,13 @@ def _charts(result: MonitoringResult) -> list[Chart]:
         timeline = plotting.AlarmDisplay(plants[name].windows, plants[name].events).plot
         charts.append(Chart(title, caption, timeline, wide=True, height=1.25))
     worst = plants[worst_first[0]]
-    if by is None and len(worst.events) and len(worst.windows) > _WINDOWS_AT_A_GLANCE:
-        close_up = plotting.AlarmDisplay(*_close_up(worst)).plot
+    events, windows = worst.events, worst.windows
+    if by is None and len(events) and len(windows) > _WINDOWS_AT_A_GLANCE:
+        start, end = events.loc[events["energy_lost"].idxmax(), ["start", "end"]]
+        first, stop = windows.index.searchsorted([start, end])
+        near = windows.iloc[max(first - _MARGIN, 0) : stop + _MARGIN]
+        shown = (events["end"] >= near.index[0]) & (events["start"] <= near.index[-1])
+        close_up = plotting.AlarmDisplay(near, events[shown]).plot
         charts.append(Chart("The largest event", caption, close_up, True, 1.25))
     if by is None and (comparison := worst.comparison):
         caption = (
@@ -320,8 +321,7 @@ def _tables(result: MonitoringResult) -> list[Table]:
     events, by, tables = result.events, result.by, []
     if len(events):
         note = "The deficit is a share of the expected energy. A small p-value is strong evidence."
-        if len(events) > _MOST_EVENTS:
-            note += f" These are the {_MOST_EVENTS} largest of {len(events):,} events."
+        note += f" These are the {_MOST_EVENTS} largest." * (len(events) > _MOST_EVENTS)
         largest = events.nlargest(_MOST_EVENTS, "energy_lost").sort_index()
         tables.append(_events_table(largest, note))
     if by:
@@ -347,16 +347,6 @@ def _tables(result: MonitoringResult) -> list[Table]:
         if status in counts
     ]
     return [*tables, Table("Windows", ["Verdict", "Windows", "Share"], rows)]
-
-
-def _close_up(plant: PlantEvents) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The windows and the events around the largest event."""
-    events, windows = plant.events, plant.windows
-    start, end = events.loc[events["energy_lost"].idxmax(), ["start", "end"]]
-    first, stop = windows.index.searchsorted([start, end])
-    near = windows.iloc[max(first - _MARGIN, 0) : stop + _MARGIN]
-    shown = (events["end"] >= near.index[0]) & (events["start"] <= near.index[-1])
-    return near, events[shown]
 
 
 def _describe(event: pd.Series) -> str:

@@ -96,10 +96,7 @@ def verdict_of(farms: dict[str, TurbineFindings]) -> Verdict:
         points.append(f"Another {words.energy(unclear)} may be lost, but the data cannot decide.")
     # Bonferroni, since each turbine is tested by itself.
     if (faults["p_value"] > (sure := _tuning.SIGNIFICANCE / len(summary))).any():
-        points.append(
-            f"Among {len(summary):,} turbines, a finding with a p-value above {sure:.1g} may be "
-            "chance. Watch whether it lasts."
-        )
+        points.append(f"A finding with a p-value above {sure:.1g} may be chance. See if it lasts.")
     if blind:
         points.append(f"Not judged while running: {words.listed(blind)}.")
     points += dict.fromkeys(note for farm in farms.values() for note in farm.notes)
@@ -241,8 +238,7 @@ def _energy(value: float) -> str:
 
 
 def _reading(found: dict[str, Any]) -> str:
-    size = found["size"]
-    if np.isnan(size):
+    if np.isnan(size := found["size"]):
         return "was stuck, silent or far off"
     if found["cause"] == "vane":
         return f"was {abs(size):.0f}° off"

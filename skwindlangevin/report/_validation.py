@@ -186,10 +186,8 @@ def _tables(result: ValidationResult) -> list[Table]:
     def row(label: str, statistic: str) -> list[str]:
         return [label, *map(words.number, table.loc[statistic])]
 
-    def by_lag(statistic: str, label: str = "") -> list[list[str]]:
-        return [
-            row(f"{label}{words.duration(lag)}", f"{statistic}_{lag:g}s") for lag in result.lags
-        ]
+    def by_lag(statistic: str, label: str) -> list[list[str]]:
+        return [row(label + words.duration(lag), f"{statistic}_{lag:g}s") for lag in result.lags]
 
     energies = [words.percent(value, signed=True) for value in table.loc["energy_deviation"]]
     overall = [
@@ -217,10 +215,7 @@ def _within_table(bands: pd.DataFrame) -> Table:
         [str(load), words.number(logged), words.number(model), f"{ratio:.2f}", f"{count:,}"]
         for load, logged, model, ratio, count in bands.itertuples()
     ]
-    note = (
-        "Means over the periods, by the load that the IEC curve expects. For a sum of turbines, "
-        "the logged one rests on an assumed correlation between them."
-    )
+    note = "Means by expected load. A farm's logged one rests on an assumed correlation."
     header = ["Load", "Logged", MODEL, "Ratio", "Periods"]
     return Table("Standard deviation within a period (kW)", header, rows, note)
 

@@ -6,16 +6,14 @@ from ..report._monitoring import MonitoringResult, PlantEvents
 from ..report._page import Verdict
 from ..report._turbines import TurbineFindings
 from ..report._validation import ValidationResult
-from ._cluster import use_cluster
-from ._fitting import fit_pipeline, fit_pipelines
-from ._fleet import FleetModels, FleetVerdicts, fit_each, monitor_each
+from ._door import inspect_files
+from ._fitting import TrainingData, fit_pipeline, fit_pipelines, read_training
+from ._fleet import FleetModels, FleetVerdicts, fit_each, monitor_each, use_cluster
 from ._grid import study_grid
-from ._inspection import inspect_files
+from ._models import at_model_step, with_generator
 from ._monitoring import fit_detector, monitor
 from ._plant import History, Plant, read_history, read_plant
 from ._state import MonitoringState
-from ._steps import at_model_step, with_generator
-from ._training import TrainingData, read_training
 from ._validation import validate
 from ._writing import save_model, write_power
 

@@ -1,17 +1,19 @@
-"""One job for each turbine or farm, in which a failure costs only its own result."""
+"""One job for each turbine or farm, here or on a cluster. A failure costs only its own result."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 import pandas as pd
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from sklearn.base import clone
 
 from .._core.errors import collect_warnings, warn
+from .._core.parameters import check_positive
 from .._core.record import as_table
 from .._core.words import listed
 from ..exceptions import (
@@ -27,6 +29,9 @@ from ._records import among_neighbours, require
 
 #: Jobs in hand for each worker. More would hold more tables in memory, fewer leave workers idle.
 _JOBS_PER_WORKER = 4
+#: Something to run, or the reason why it cannot be.
+Job = Callable[[], Any] | Exception
+_LARGE_TASK = "distributed.admin.large-graph-warning-threshold"
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,11 +140,8 @@ def monitor_each(
     """
     fitted = detectors.models if isinstance(detectors, FleetModels) else detectors
     if not isinstance(fitted, Mapping):
-        raise ParameterError(
-            "detectors must be the result of fit_each or a dict by name, not "
-            f"{type(fitted).__name__}.",
-            "For one detector, call its events method.",
-        )
+        cause = "detectors must be the result of fit_each or a dict by name."
+        raise ParameterError(cause, "For one detector, call its events method.")
     unseen = {str(name): detector for name, detector in fitted.items()}
 
     def jobs() -> Iterator[tuple[str, Job]]:
@@ -154,10 +156,6 @@ def monitor_each(
     tables, failures = gather(run_each(jobs(), n_jobs))
     events, windows = ({name: both[i] for name, both in tables.items()} for i in (0, 1))
     return FleetVerdicts(events, windows, failures)
-
-
-#: Something to run, or the reason why it cannot be.
-Job = Callable[[], Any] | Exception
 
 
 class Outcome(NamedTuple):
@@ -264,3 +262,92 @@ def _fit(estimator: Any, part: Any) -> Any:
 def _watch(estimator: Any, part: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     detector, part = unwrap(estimator, part)
     return detector.events(part), detector.windows(part)
+
+
+@contextmanager
+def use_cluster(scheduler: Any, *, timeout: float = 10.0) -> Iterator[None]:
+    """Send the joblib work of a ``with`` block to a Dask cluster.
+
+    This covers grid searches, ``sample``, ``fit_each`` and ``monitor_each``. It differs from
+    ``joblib.parallel_config(backend="dask")`` in that data travels with each task, so the
+    scheduler can repeat the tasks of a worker that dies.
+
+    Parameters
+    ----------
+    scheduler : str, cluster or distributed.Client
+        An address such as ``"tcp://127.0.0.1:8786"``. A client is left open.
+    timeout : float, default=10.0
+        Seconds to wait for the scheduler, and then for its first worker.
+
+    Raises
+    ------
+    ImportError
+        If the extra ``dask`` is not installed.
+    ConnectionError
+        If the scheduler does not answer, has no workers, is lost, or gives up a task.
+
+    Examples
+    --------
+    >>> import skwindlangevin as sw
+    >>> with sw.use_cluster("tcp://127.0.0.1:8786"):  # doctest: +SKIP
+    ...     paths = sw.sample(model, mast, n_samples=1000, random_state=0)
+    """
+    check_positive("timeout", timeout)
+    try:
+        import dask
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise ImportError("A cluster needs Dask. Run: pip install dask distributed") from None
+    with ExitStack() as stack:
+        client = scheduler
+        if not isinstance(scheduler, Client):
+            try:
+                client = Client(scheduler, timeout=timeout, set_as_default=False)
+            except OSError:
+                raise ConnectionError(
+                    f"No Dask scheduler answered at {scheduler} within {timeout:g} s. Check the "
+                    "address, or start one with 'dask scheduler'."
+                ) from None
+            except ValueError:
+                cause = f"{scheduler!r} is not the address of a Dask scheduler."
+                raise ParameterError(cause, "Write it as tcp://HOST:PORT.") from None
+            stack.enter_context(client)
+        address = getattr(client.scheduler, "address", None)
+        if address is None:
+            raise ConnectionError("The Dask client is closed, or has lost its scheduler.")
+        try:
+            client.wait_for_workers(1, timeout=timeout)
+        except TimeoutError:
+            remedy = f"Start one with 'dask worker {address}'."
+            raise ConnectionError(f"The Dask scheduler has no workers. {remedy}") from None
+        # Large tasks are the point here, so Dask's advice against them does not apply.
+        stack.enter_context(dask.config.set({_LARGE_TASK: "1 TB"}))
+        try:
+            with parallel_config(backend=_backend(client), n_jobs=-1):
+                yield
+        except Exception as error:
+            # A client that has lost its scheduler fails in many ways.
+            is_lost = client.status != "running" or isinstance(error, KilledWorker | CancelledError)
+            if isinstance(error, SkwindlangevinError) or not is_lost:
+                raise
+            raise ConnectionError(
+                f"The Dask cluster at {address} gave up a task ({type(error).__name__}). Check "
+                "that the scheduler is running and that the workers have enough memory."
+            ) from error
+
+
+def _backend(client: Any) -> Any:
+    from joblib._dask import DaskDistributedBackend
+
+    # The stock backend loses a grid search when the worker that holds its data dies.
+    class SelfContainedTasks(DaskDistributedBackend):
+        """joblib keeps a large argument on one worker only, but leaves bound ones in the task."""
+
+        def submit(self, func: Any, callback: Any = None) -> Any:
+            func.items = [(partial(f, *args, **named), (), {}) for f, args, named in func.items]
+            # The method had another name before joblib 1.5.
+            return (getattr(super(), "submit", None) or super().apply_async)(func, callback)
+
+        apply_async = submit
+
+    return SelfContainedTasks(client=client)

@@ -19,9 +19,9 @@ from ..report._facts import Dynamics
 from ..report._grid import GridStudy
 from ..synthesis import PowerDownscaler, sample_chunks
 from ._door import are_files, open_files
-from ._provenance import dynamics_of, model_facts
+from ._models import dynamics_of, model_facts, ready_to_draw
 from ._records import farm_power, source_of
-from ._writing import counted, ready_to_draw
+from ._writing import counted
 
 
 def study_grid(
@@ -148,10 +148,8 @@ def _open(data: Any, model: Any, options: dict[str, Any]) -> tuple[str, Any]:
         files = open_files(data, **options)
         return files.source, files.power()
     if options:
-        raise ParameterError(
-            f"{words.listed(sorted(options))} is no option of study_grid for a table.",
-            "Check the spelling. Those of read_scada and aggregate_farm are for files.",
-        )
+        cause = f"{words.listed(sorted(options))} is no option of study_grid for a table."
+        raise ParameterError(cause, "Check the spelling, or give files.")
     is_export = isinstance(data, pd.DataFrame) and ("turbine" in data or "wind_speed" in data)
     return source_of(data, "A table"), farm_power(data) if is_export and model is None else data
 
@@ -168,20 +166,14 @@ def _in_power_units(ramp_limit: Any, rated_power: float | None) -> Any:
     except ValueError:
         value = np.nan
     if not 0 < value < np.inf:
-        raise ParameterError(
-            f"A ramp limit cannot be {ramp_limit!r}.",
-            "Give kW, as in 2400, or per cent of the rated power, as in 10%. A limit on falls is "
-            "positive too.",
-            parameter="ramp_limit",
-        )
+        cause = f"A ramp limit cannot be {ramp_limit!r}."
+        remedy = "Give positive kW, as in 2400, or per cent of the rated power, as in 10%."
+        raise ParameterError(cause, remedy, parameter="ramp_limit")
     if not text.endswith("%"):
         return value
     if rated_power is None:
-        raise ParameterError(
-            f"A limit of {text} needs the rated power, which a record of power does not show.",
-            "Give <parameter>, or the limit in kW.",
-            parameter="rated_power",
-        )
+        cause = f"A limit of {text} needs the rated power, which a record of power does not show."
+        raise ParameterError(cause, "Give <parameter>, or a limit in kW.", parameter="rated_power")
     return value * rated_power / 100
 
 

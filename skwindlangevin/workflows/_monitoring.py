@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
@@ -14,14 +15,21 @@ from .._core import words
 from .._core.errors import collect_warnings, distinct_messages, errors_about, record_warnings, warn
 from .._core.parameters import as_seconds, check_choice
 from .._core.pipelines import steps_of
+from .._core.time_axis import NANOSECONDS, ticks_of
 from ..exceptions import DataError, DataWarning, ParameterError
-from ..monitoring import DriftAnomalyDetector
+from ..farm._marks import stopped_cells
+from ..farm._rows import encode_labels
+from ..monitoring import DriftAnomalyDetector, TurbineLossDetector
 from ..monitoring.drift._detector import unwrap
 from ..monitoring.drift._scoring import check_rate, window_length
+from ..monitoring.turbines import _tables as tables
+from ..monitoring.turbines._reference import limits_of
+from ..monitoring.turbines._tables import Track, advance, tracked_table, with_earlier
 from ..report._facts import Facts, facts_of
 from ..report._monitoring import MonitoringResult, PlantEvents
-from ..report._turbines import faults_in
+from ..report._turbines import MOST_PLOTS, TurbineFindings, by_importance, faults_in
 from ..scada import aggregate_farm
+from ..scada._aggregate import stopped_spans
 from ..synthesis._sampling import is_model
 from ._fleet import Job, gather, run_each, split
 from ._records import (
@@ -33,9 +41,25 @@ from ._records import (
     warn_if_unnamed,
 )
 from ._state import MonitoringState, next_state
-from ._turbines import Watched, fit_turbines, watch_turbines
 
 _REFERENCE, _WATCHED = "reference", "watched data"
+
+
+class _Settings(NamedTuple):
+    """The arguments of ``monitor`` with which each plant is fitted and watched."""
+
+    detector: Any
+    stops: Any
+    normal_status: Any
+    turbines: Any
+    turbine_detector: Any = None
+
+
+class Watched(NamedTuple):
+    """What a farm's turbines showed, and its track for the next run if that has changed."""
+
+    findings: TurbineFindings
+    track: Track | None
 
 
 def monitor(
@@ -112,27 +136,19 @@ def monitor(
     if isinstance(detector, DriftAnomalyDetector):  # With by, each plant would fail on these.
         window_length(detector.window)
         check_rate(detector.false_alarm_rate)
-    options = {"stops": stops, "normal_status": normal_status, "turbines": turbines}
+    settings = _Settings(detector, stops, normal_status, turbines, turbine_detector)
     before = state if isinstance(state, MonitoringState | None) else MonitoringState.load(state)
     tracks = None if before is None else before._tracks
-
-    def job(name: str, healthy: Any, watched: Any, options: dict[str, Any]) -> Callable[[], Any]:
-        if by == "turbine":
-            return partial(_learn_and_watch, detector, healthy, watched, options)
-        own = tracks and {name: tracks[name] for name in tracks.keys() & {name}}
-        return partial(
-            _watch_farm, name, own, detector, turbine_detector, healthy, watched, options
-        )
-
+    found: dict[str, Any]
     failures: dict[str, str] = {}
     with record_warnings() as warnings:
         if by is None:
-            found = {"": job("", reference, data, options)()}
+            found = {"": _watch_farm(reference, data, settings, tracks, "")}
         else:
-            jobs = _jobs(reference, data, by, options, job)
+            jobs = _jobs(reference, data, by, settings, tracks)
             found, failures = gather(run_each(jobs, n_jobs), on_failure)
         if by == "turbine":
-            fitted = fit_turbines(reference, turbine_detector, options) if found else None
+            fitted = _fit_turbines(reference, settings) if found else None
             plants, farms = found, {"": watch_turbines(fitted, data, turbines, tracks)}
         else:
             plants, farms = ({name: both[i] for name, both in found.items()} for i in (0, 1))
@@ -152,21 +168,12 @@ def monitor(
     )
     if before is None:
         return result
-    result = _with_state(result, before, watched)
-    if isinstance(state, str | os.PathLike) and result.state is not before:
-        result.state.save(state)
-    return result
-
-
-def _with_state(
-    result: MonitoringResult, before: MonitoringState, farms: dict[str, Watched]
-) -> MonitoringResult:
-    tracks = {name: farm.track for name, farm in farms.items() if farm.track is not None}
-    events = {name: plant.events for name, plant in result.plants.items()}
-    zoned = any(plant.windows.index.tz is not None for plant in result.plants.values())
-    after, n_new = next_state(before, tracks, events, zoned)
-    if farms:
+    changed = {name: farm.track for name, farm in watched.items() if farm.track is not None}
+    after, n_new = next_state(before, changed, plants)
+    if watched:
         n_new += int((faults_in(result.findings)["status"] == "new").sum())
+    if isinstance(state, str | os.PathLike) and after is not before:
+        after.save(state)
     return replace(result, state=after, n_new=n_new)
 
 
@@ -206,48 +213,40 @@ def fit_detector(
     >>> sw.workflows.fit_detector(farm, stops=stops).n_windows_ <= 72
     True
     """
-    options = {"stops": stops, "normal_status": normal_status, "turbines": turbines}
-    fitted = _learn(reference, detector, options)[0]
-    _add_turbines(fitted, reference, None, options)
-    return fitted
+    settings = _Settings(detector, stops, normal_status, turbines)
+    return _with_turbines(_learn(reference, settings)[0], reference, settings)
 
 
-def _add_turbines(detector: Any, reference: Any, template: Any, options: dict[str, Any]) -> Any:
+def _with_turbines(detector: Any, reference: Any, settings: _Settings) -> Any:
     """Fit the turbines' detector, and attach it to the farm's so that one file stores both."""
-    if (fitted := fit_turbines(reference, template, options)) is not None:
+    if (fitted := _fit_turbines(reference, settings)) is not None:
         steps_of(detector, fitted=False)[-1].turbine_detector_ = fitted
-    return fitted
+    return detector
 
 
 def _watch_farm(
-    name: str,
-    tracks: Any,
-    detector: Any,
-    turbine_detector: Any,
-    reference: Any,
-    data: Any,
-    options: dict[str, Any],
+    reference: Any, data: Any, settings: _Settings, tracks: Any, name: str
 ) -> tuple[PlantEvents, Watched | None]:
     """One farm as a whole, and its turbines against each other."""
     if is_model(reference):
-        events = _watch(reference, [("Source", "A fitted detector")], data, options["turbines"])
-        fitted = getattr(steps_of(reference, fitted=False)[-1], "turbine_detector_", None)
+        events = _watch(reference, [("Source", "A fitted detector")], data, settings.turbines)
     else:
-        events = _learn_and_watch(detector, reference, data, options)
-        fitted = _add_turbines(events.detector, reference, turbine_detector, options)
-    return events, watch_turbines(fitted, data, options["turbines"], tracks, name)
+        events = _learn_and_watch(reference, data, settings)
+        _with_turbines(events.detector, reference, settings)
+    fitted = getattr(steps_of(events.detector, fitted=False)[-1], "turbine_detector_", None)
+    return events, watch_turbines(fitted, data, settings.turbines, tracks, name)
 
 
-def _learn(reference: Any, detector: Any, options: dict[str, Any]) -> tuple[Any, Facts]:
+def _learn(reference: Any, settings: _Settings) -> tuple[Any, Facts]:
     """The fitted detector, and the description of its reference."""
+    detector, stops, normal_status, turbines, _ = settings
     with _errors_about(reference, _REFERENCE):
-        table = only_turbines(stamped_table(reference), options["turbines"])
-        if "turbine" not in table:
-            options = options | {"turbines": None}
-        farm = aggregate_farm(table, **options)
+        table = only_turbines(stamped_table(reference), turbines)
+        turbines = turbines if "turbine" in table else None
+        farm = aggregate_farm(table, stops=stops, normal_status=normal_status, turbines=turbines)
         if "turbine" not in table:
             table = farm
-        elif options["stops"] is not None or options["normal_status"] is not None:
+        elif stops is not None or normal_status is not None:
             # The detector takes no list of stops or statuses, so their times go beforehand.
             normal = farm["power"].notna().reindex(table.index).to_numpy()
             table = table.drop(columns="status", errors="ignore")
@@ -280,20 +279,17 @@ def _watch(estimator: Any, reference: Facts, data: Any, turbines: Any) -> PlantE
     return PlantEvents(events, windows, comparison, rate, facts, estimator)
 
 
-def _learn_and_watch(
-    detector: Any, reference: Any, data: Any, options: dict[str, Any]
-) -> PlantEvents:
+def _learn_and_watch(reference: Any, data: Any, settings: _Settings) -> PlantEvents:
     """A turbine that is absent from the watched data must not keep the others unwatched."""
-    before = _producing(reference, _REFERENCE, options["turbines"])
-    now = _producing(data, _WATCHED, options["turbines"])
+    before = _producing(reference, _REFERENCE, settings.turbines)
+    now = _producing(data, _WATCHED, settings.turbines)
     common = [name for name in before if name in now]
     absent = [name for name in before if name not in now] if common else []
     if absent:
         cause = f"Turbine {words.listed(absent)} has no power in the watched data. It was left out"
         warn(DataWarning(f"{cause} of the reference too, and the other {len(common)} are watched."))
-        options = options | {"turbines": common}
-    findings = _watch(*_learn(reference, detector, options), data, options["turbines"])
-    return replace(findings, absent=absent)
+        settings = settings._replace(turbines=common)
+    return replace(_watch(*_learn(reference, settings), data, settings.turbines), absent=absent)
 
 
 def _errors_about(table: Any, role: str) -> AbstractContextManager[None]:
@@ -309,7 +305,7 @@ def _producing(data: Any, role: str, turbines: Any) -> list[str]:
 
 
 def _jobs(
-    reference: Any, data: Any, by: str, options: dict[str, Any], job: Callable[..., Job]
+    reference: Any, data: Any, by: str, settings: _Settings, tracks: Any
 ) -> Iterator[tuple[str, Job]]:
     """Pair reference and watched data by name."""
 
@@ -322,21 +318,98 @@ def _jobs(
     healthy, watched = parts(reference, _REFERENCE), parts(data, _WATCHED)
     names = sorted({*healthy, *watched})
     for name in names:
-        if by == "turbine" and options["turbines"] and name not in map(str, options["turbines"]):
+        if by == "turbine" and settings.turbines and name not in map(str, settings.turbines):
             continue
         if name not in healthy or name not in watched:
             lacking = _WATCHED if name in healthy else _REFERENCE
             yield name, DataError(f"It is not in the {lacking}.", "Check the export and the names.")
             continue
         try:
-            tables = [part() if callable(part) else part for part in (healthy[name], watched[name])]
+            old, new = (p() if callable(p) else p for p in (healthy[name], watched[name]))
         except (ValueError, OSError) as error:
             yield name, error
             continue
-        own = options
-        if by == "turbine":
-            # A list of stops may name any of the turbines.
-            labels = {"turbine": pd.CategoricalDtype(names)}
-            tables = [table.assign(turbine=name).astype(labels) for table in tables]
-            own = options | {"turbines": [name]}
-        yield name, job(name, *tables, own)
+        if by == "farm":
+            own = tracks and {name: tracks[name] for name in tracks.keys() & {name}}
+            yield name, partial(_watch_farm, old, new, settings, own, name)
+            continue
+        # A list of stops may name any of the turbines.
+        labels = {"turbine": pd.CategoricalDtype(names)}
+        old, new = (table.assign(turbine=name).astype(labels) for table in (old, new))
+        yield name, partial(_learn_and_watch, old, new, settings._replace(turbines=[name]))
+
+
+def _fit_turbines(reference: Any, settings: _Settings) -> Any:
+    """The fitted detector; ``None`` for farm totals, or with a warning for a poor reference."""
+    if (table := _per_turbine(reference, settings.turbines)) is None:
+        return None
+    detector = clone(settings.turbine_detector or TurbineLossDetector())
+    if settings.normal_status is not None:
+        detector.set_params(normal_status=settings.normal_status)
+    try:
+        # The farm's detector has warned of the same rows. Its limits become notes later.
+        with collect_warnings():
+            return detector.fit(_without_stops(table, settings.stops))
+    except DataError as error:
+        return _skipped(error)
+
+
+def watch_turbines(
+    detector: Any, data: Any, turbines: Any, tracks: dict[str, Track] | None, name: str = ""
+) -> Watched | None:
+    """Judge the rows; with ``tracks``, together with those that the farm ``name`` has there."""
+    if detector is None or (table := _per_turbine(data, turbines)) is None:
+        return None
+    track = None if tracks is None else tracks.get(name)
+    try:
+        with collect_warnings() as warnings:
+            given = detector._read(table)
+            periods, changed = with_earlier(track, given)
+            assessment = detector._assess(periods)
+    except DataError as error:
+        if track is not None:
+            raise
+        return _skipped(error)
+    if tracks is None:
+        findings = tables.findings_table(assessment)
+    else:
+        news: dict[int, str] = {}
+        if changed or track is None:
+            track, news = advance(track, periods, assessment)
+        since = int(given.numbers[0]) * round(given.step * NANOSECONDS)
+        current = [
+            found | {"status": news.get(found["id"], found["status"])}
+            for found in track["findings"]
+            if found["id"] in news
+            or found["ongoing"]
+            or (found["end"] > since and found["status"] != "withdrawn")
+        ]
+        findings = tracked_table(current, periods.like)
+    notes = [*limits_of(detector._reference), *(w for w in warnings if w.parameter is None)]
+    names, shown = assessment.periods.names, by_importance(findings)["turbine"][:MOST_PLOTS]
+    evidence = {n: tables.period_table(assessment, names.index(n)) for n in {*shown} & {*names}}
+    summary, days = tables.summary_table(assessment), tables.daily_table(assessment)
+    result = TurbineFindings(summary, findings, days, [note.cause for note in notes], evidence)
+    return Watched(result, track if changed else None)
+
+
+def _per_turbine(data: Any, turbines: Any) -> pd.DataFrame | None:
+    if isinstance(data, Mapping) or "turbine" not in (table := stamped_table(data)):
+        return None
+    # A turbine that is absent from this table is no error here.
+    return table[table["turbine"].astype(str).isin(list(map(str, turbines)))] if turbines else table
+
+
+def _skipped(error: DataError) -> Any:
+    warn(DataWarning(f"The turbines were not compared with each other. {error.cause}"))
+
+
+def _without_stops(table: pd.DataFrame, stops: Any) -> pd.DataFrame:
+    if stops is None:
+        return table
+    codes, values = encode_labels(table["turbine"])
+    times = table.index.unique().sort_values()
+    spans = stopped_spans(stops, times, [str(value) for value in values])
+    stopped = stopped_cells(spans, 0, len(times), len(values))
+    rows = np.searchsorted(ticks_of(times), ticks_of(table.index))
+    return table.assign(power=table["power"].mask(stopped[rows, codes]))

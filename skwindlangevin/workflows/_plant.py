@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,11 @@ from ..exceptions import (
     SkwindlangevinError,
 )
 from ..farm.simulation._tuning import LOWEST_HUB
-from ..scada import read_power_curve, read_scada
+from ..scada import export_name, read_power_curve, read_scada
 from ..scada._small_tables import read_numbers, stated_parameters
 from ..synthesis import PlannedFarm, PowerDownscaler
 from . import _tuning
-from ._door import Files, OnRead, names_a_table, open_files, open_model
+from ._door import Files, OnRead, open_files, open_model, reads_files
 from ._records import farm_wind, logged_power
 
 #: The keys of ``params`` that go to ``read_power_curve``, by its own names.
@@ -64,6 +65,7 @@ class History:
     power: pd.DataFrame
 
 
+@reads_files
 def read_plant(
     path: str | os.PathLike,
     wind: Any,
@@ -87,14 +89,6 @@ def read_plant(
         For a curve, the parameters of ``PlannedFarm``; ``layout`` and ``wake_loss`` may be files.
         A ``.wtg`` file gives the rotor's diameter and the restart speed. ``curve_column`` and
         ``curve_rated_power`` are ``column`` and ``rated_power`` of ``read_power_curve``.
-    on_read : callable, default=None
-        As for :func:`read_training`.
-    **options
-        The keyword arguments of ``read_scada`` and ``aggregate_farm``.
-
-    Returns
-    -------
-    Plant
 
     Examples
     --------
@@ -114,6 +108,7 @@ def read_plant(
     return plant
 
 
+@reads_files
 def read_history(
     path: Any,
     params: Mapping[str, Any] | None = None,
@@ -138,14 +133,8 @@ def read_history(
         A stored downscaler, in place of a fit. Trust its file: it can run code.
     learned_turbulence : bool, default=False
         Ignore the logged standard deviations and extremes, as in :func:`write_power`.
-    on_read : callable, default=None
-        As for :func:`read_training`.
     **options
         The keyword arguments of ``read_scada`` and ``aggregate_farm``, for both records.
-
-    Returns
-    -------
-    History
 
     Examples
     --------
@@ -173,23 +162,20 @@ def read_history(
     training = power = read(files)
     if learn_from is not None:
         files = replace(files, paths=open_files(learn_from).paths)
-        training, n_turbines = read(files), _n_turbines(power)
-        with errors_about(files.name):
-            _check_training(training, n_turbines)
-        downscaler.set_params(n_turbines=downscaler.n_turbines or n_turbines or None)
+        training = read(files)
     with errors_about(files.name):
+        if learn_from is not None:
+            n_turbines = _check_training(training, power)
+            downscaler.set_params(n_turbines=downscaler.n_turbines or n_turbines)
         return History(downscaler.fit(training), power)
 
 
 def open_plant(path: str | os.PathLike, files: Files, params: Mapping[str, Any] | None) -> Plant:
     """``read_plant`` for a stored downscaler too, whose record is of power."""
-    given, is_curve = _given(params), names_a_table(path)
+    given, is_curve = _given(params), Path(path).suffix.lower() == ".wtg" or export_name(path)
     if given and not is_curve:
-        raise ParameterError(
-            f"{path}: This is a stored model, and <parameter> describes a farm of a power curve.",
-            "Leave it out, or give the curve.",
-            parameter=next(iter(given)),
-        )
+        cause = f"{path}: This is a stored model, and <parameter> is for a power curve."
+        raise ParameterError(cause, "Leave it out, or give the curve.", parameter=next(iter(given)))
     model = _planned_farm(path, given) if is_curve else open_model(path)
     if isinstance(model, PowerDownscaler):
         return Plant(model, files.table())
@@ -276,22 +262,13 @@ def _with_heights(farm: PlannedFarm, record: pd.DataFrame, files: Files) -> pd.D
     return record.assign(**{height_column(second): table["wind_speed"].reindex(record.index)})
 
 
-def _n_turbines(power: pd.DataFrame) -> int:
-    return len(power.attrs["aggregation"]["turbines"])
-
-
-def _check_training(training: pd.DataFrame, ours: int) -> None:
-    step, theirs = step_of(training), _n_turbines(training)
-    if step >= COARSE_STEP:
-        raise DataError(
-            f"Its rows are {words.duration(step)} apart, which shows no fast fluctuations.",
-            "Give <parameter> power at 1 to 10 s, or leave it out.",
-            parameter="learn_from",
-        )
+def _check_training(training: pd.DataFrame, power: pd.DataFrame) -> int | None:
+    """Refuse to learn from slow rows or another plant; return the record's number of turbines."""
+    if (step := step_of(training)) >= COARSE_STEP:
+        cause = f"Its rows are {words.duration(step)} apart, which shows no fast fluctuations."
+        raise DataError(cause, "Give <parameter> power at 1 to 10 s.", parameter="learn_from")
+    theirs, ours = (len(table.attrs["aggregation"]["turbines"]) for table in (training, power))
     if theirs and ours and theirs != ours:
-        raise DataError(
-            f"It is of {words.count(theirs, 'turbine')} and the record of {ours}, whose "
-            "power fluctuates differently.",
-            "Choose the same in both with <parameter>.",
-            parameter="turbines",
-        )
+        cause = f"It is of {words.count(theirs, 'turbine')} and the record of {ours}."
+        raise DataError(cause, "Choose the same in both with <parameter>.", parameter="turbines")
+    return ours or None

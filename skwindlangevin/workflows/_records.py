@@ -34,18 +34,14 @@ def stamped_table(data: Any) -> pd.DataFrame:
 
 def require(table: pd.DataFrame, *names: str) -> pd.DataFrame:
     """The table, if it has these columns."""
-    for name in names:
-        if name not in table:
-            remedy = "Name the column with <setting>"
-            if name == "power":
-                remedy += ", or draw power from this wind with a model or a power curve"
-            raise DataError(
-                f"It has no {name.replace('_', ' ')}: the column {name!r} is missing.",
-                f"{remedy}.",
-                parameter="columns",
-                value={name: "NAME"},
-                in_python="Rename the right one to that, or read the file with <setting>.",
-            )
+    if name := next((name for name in names if name not in table), None):
+        raise DataError(
+            f"It has no {name.replace('_', ' ')}: the column {name!r} is missing.",
+            "Name the column with <setting>.",
+            parameter="columns",
+            value={name: "NAME"},
+            in_python="Rename the right one to that, or read the file with <setting>.",
+        )
     return table
 
 
@@ -74,12 +70,8 @@ def _combined(rows: pd.DataFrame, name: str, aggregating: dict[str, Any]) -> pd.
     aggregating["drop_abnormal"] = False
     farm = aggregate_farm(require(rows, name), **aggregating)
     if len(farm.attrs["aggregation"]["turbines"]) > 1 and farm[name].isna().all():
-        raise DataError(
-            f"No time has {name.replace('_', ' ')} from all turbines.",
-            "Choose fewer with <parameter>.",
-            parameter="turbines",
-            in_python="Give the rows of fewer.",
-        )
+        cause = f"No time has {name.replace('_', ' ')} from all turbines."
+        raise DataError(cause, "Choose fewer turbines.", parameter="turbines")
     return farm
 
 
@@ -138,13 +130,7 @@ def warn_if_unnamed(subject: str, fitted: Sequence[str], table: pd.DataFrame) ->
     """One turbine's file would otherwise pass for the whole farm."""
     summed = table.attrs.get("aggregation", {}).get("turbines", [])
     if len(fitted) > 1 and not turbines_of(table) and set(summed) != set(fitted):
-        warn(
-            AssumptionWarning(
-                f"{subject} is of {len(fitted)} turbines and the data names none, so its power is "
-                "taken as their sum.",
-                "If it is not, give <setting>.",
-                parameter="columns",
-                value={"turbine": "NAME"},
-                in_python="If it is not, give the data a column 'turbine'.",
-            )
-        )
+        cause = f"{subject} is of {len(fitted)} turbines and the data names none, so its power is "
+        cause += "taken as their sum."
+        remedy = "If it is not, read its column of turbines with <setting>."
+        warn(AssumptionWarning(cause, remedy, parameter="columns", value={"turbine": "NAME"}))

@@ -51,14 +51,9 @@ class MonitoringState:
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> Self:
-        """Open a stored state, or begin one if the file does not exist.
+        """Open the state in the file ``path``, or begin one if the file does not exist.
 
         It is a joblib file, which can run any code while it loads: open only your own.
-
-        Parameters
-        ----------
-        path : path
-            The file.
         """
         if not Path(path).exists():
             return cls()
@@ -67,23 +62,15 @@ class MonitoringState:
             state = joblib.load(path)
         except FileError as error:
             raise error.about(path) from None
-        except OSError as error:
-            raise FileError(f"{path}: Cannot be read ({error.strerror}).", remedy) from None
         except Exception as error:  # Unpickling foreign bytes can raise anything.
-            cause = f"{path} is truncated or is no state of monitor ({type(error).__name__})."
+            cause = f"{path} is unreadable or is no state of monitor ({type(error).__name__})."
             raise FileError(cause, remedy) from None
         if not isinstance(state, cls):
             raise FileError(f"{path} holds a {type(state).__name__}, not a state.", remedy)
         return state
 
     def save(self, path: str | os.PathLike) -> None:
-        """Store the state. A crash or a full disk leaves the older file whole.
-
-        Parameters
-        ----------
-        path : path
-            The file.
-        """
+        """Store the state in the file ``path``. A crash or full disk leaves an older one whole."""
         with atomic(path) as draft:
             joblib.dump(self, draft)
 
@@ -99,20 +86,17 @@ class MonitoringState:
 
 
 def next_state(
-    state: MonitoringState, tracks: dict[str, Track], events: dict[str, pd.DataFrame], zoned: bool
+    state: MonitoringState, tracks: dict[str, Track], plants: dict[str, Any]
 ) -> tuple[MonitoringState, int]:
     """The state after a run, which is the same object if nothing changed; and its new events."""
+    zoned = any(plant.windows.index.tz is not None for plant in plants.values())
     if state._zoned not in (None, zoned):
-        has, lacks = ("data", "state") if zoned else ("state", "data")
-        raise DataError(
-            f"The times of the {has} have a time zone and those of the {lacks} have none.",
-            "Give the same <parameter> in every run.",
-            parameter="timezone",
-        )
+        cause = "Only one of the state and the data has a time zone."
+        raise DataError(cause, "Give the same <parameter> in every run.", parameter="timezone")
     n_new, spans = 0, dict(state._events)
-    for name, table in events.items():
+    for name, plant in plants.items():
         known = spans.get(name, np.empty((0, 2), dtype=np.int64))
-        ends = [ticks_of(pd.DatetimeIndex(table[end])) for end in ("start", "end")]
+        ends = [ticks_of(pd.DatetimeIndex(plant.events[end])) for end in ("start", "end")]
         for start, end in zip(*ends, strict=True):
             touched = (known[:, 0] <= end) & (start <= known[:, 1])
             n_new += not touched.any()

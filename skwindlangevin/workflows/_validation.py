@@ -25,11 +25,19 @@ from ..statistics._parameters import ramp_lags
 from ..synthesis import PowerDownscaler, sample, sample_chunks
 from ..synthesis._sampling import is_model
 from . import _tuning
-from ._provenance import model_facts, record_of, shares_seen
+from ._models import (
+    at_model_step,
+    generator_of,
+    model_facts,
+    record_of,
+    rows_per_period,
+    shares_seen,
+    with_generator,
+)
 from ._records import only_turbines, source_of, stamped_table, turbines_of, warn_if_unnamed
-from ._steps import at_model_step, generator_of, rows_per_period, with_generator
 
 _WIND, _TURBULENCE = ("wind_speed", "wind_direction"), ("wind_speed_std", "turbulence_intensity")
+_NO_RECORD = "the model keeps no record. The IEC curve was fitted on this data, which favours it"
 _BANDS = [f"{100 * a:.0f} to {100 * b:.0f} %" for a, b in pairwise((*_tuning.LOADS, 1.0))]
 
 
@@ -74,15 +82,12 @@ def validate(
     ['good', 'poor']
     """
     if isinstance(model, PowerDownscaler):
-        raise ParameterError(
-            "A downscaler keeps the measured means, so a record's wind cannot grade it.",
-            "Use it on the means of high-frequency power that it has not seen.",
-            in_python="Draw paths from the means of high-frequency power, and validate those.",
-        )
+        cause = "A downscaler keeps the measured means, so a record's wind cannot grade it."
+        raise ParameterError(cause, "Draw paths from the means of fast power, and compare those.")
     record, table = record_of(model), only_turbines(stamped_table(data), turbines)
     with record_warnings() as warnings:
         farm = _farm_signals(table, record["turbines"] if record else [], turbines, aggregation)
-        independence, share_seen = _independence(record, farm)
+        share_seen, overlap = shares_seen(record, farm) if record else (math.nan, math.nan)
         rows = at_model_step(model, farm) if is_model(model) else farm
         if len(rows[["wind_speed", "power"]].dropna()) < _tuning.FEWEST_ROWS:
             cause = f"Under {_tuning.FEWEST_ROWS} rows have both wind and power."
@@ -92,7 +97,7 @@ def validate(
     return ValidationResult(
         **measures,
         share_seen=share_seen,
-        independence=independence,
+        independence=_independence(share_seen, overlap, bool(record)),
         subtitle=f"{source}, {words.span(farm.index)}",
         facts={"Data": facts_of(source, farm), "Model": model_facts(model)},
         warnings=distinct_messages(warnings),
@@ -103,24 +108,23 @@ def _farm_signals(
     table: pd.DataFrame, fitted: list[str], chosen: Any, aggregation: dict[str, Any]
 ) -> pd.DataFrame:
     """The sum over the ``fitted`` turbines, if the table has them all and none are ``chosen``."""
-    present, turbines = turbines_of(table), chosen
+    present = turbines_of(table)
     warn_if_unnamed("The model", fitted, table)
-    if fitted and present:
-        lacking, others = sorted({*fitted} - {*present}), sorted({*present} - {*fitted})
-        if not others:
-            _refuse_lacking(lacking)
-        if others and (lacking or chosen):
-            cause = f"The model is of turbine {words.listed(fitted)}, and the data has "
-            cause += f"{words.listed(present)}, so their power may differ for that reason alone."
-            warn(DataWarning(cause))
-        elif not chosen:
-            turbines = fitted
-            if others:
-                cause = f"The model does not include turbine {words.listed(others)}"
-                warn(DataWarning(f"{cause}, left out here too."))
+    lacking, others = sorted({*fitted} - {*present}), sorted({*present} - {*fitted})
+    as_fitted = bool(fitted) and not (lacking or chosen)
+    if fitted and others:
+        effect = "left out here too" if as_fitted else "so the power may differ for that reason"
+        warn(DataWarning(f"The model does not include turbine {words.listed(others)}, {effect}."))
+    turbines = fitted if as_fitted else chosen
     farm = aggregate_farm(table, turbines=turbines if present else None, **aggregation)
-    if turbines is fitted:
-        _refuse_lacking(farm.attrs["aggregation"]["turbines_without_data"])
+    lacking = farm.attrs["aggregation"]["turbines_without_data"] if as_fitted else lacking
+    # Their missing power would be graded as the model's error.
+    if present and lacking and (as_fitted or not others):
+        raise DataError(
+            f"The model includes turbine {words.listed(lacking)}, which has no data here.",
+            "Fit on the others with <parameter>, or validate on a period that has them all.",
+            parameter="turbines",
+        )
     if present or not table.index.is_unique:
         return farm
     # A regressor may have inputs of its own.
@@ -128,43 +132,24 @@ def _farm_signals(
     return farm.assign(**{str(name): table[name] for name in own})
 
 
-def _refuse_lacking(turbines: list[str]) -> None:
-    """Their missing power would be graded as the model's error."""
-    if turbines:
-        raise DataError(
-            f"The model includes turbine {words.listed(turbines)}, which has no data here.",
-            "Fit on the others with <parameter>, or validate on a period that has them all.",
-            parameter="turbines",
-        )
-
-
-def _independence(record: dict[str, Any] | None, farm: pd.DataFrame) -> tuple[str, float]:
-    """A sentence on whether the model has seen this data, and the share that it has seen."""
-    if record is None:
-        return (
-            "It is not known whether this data was used in fitting, since the model has no record "
-            "of its training data. The IEC curve was fitted on this data, which favours it."
-        ), math.nan
-    used, overlap = shares_seen(record, farm)
+def _independence(used: float, overlap: float, has_record: bool) -> str:
+    """A sentence on whether the model has seen this data, from ``shares_seen``."""
     if math.isnan(used):
-        return "The record is too short to tell whether it was used in fitting.", used
+        why = "the record is too short to tell" if has_record else _NO_RECORD
+        return f"It is not known whether this data was used in fitting, since {why}."
     if used > 0:
-        share = words.percent(used, 0 if used > 0.01 else 2)
-        return (
-            f"{'This data' if used > 0.99 else f'{share} of this data'} was used in fitting, which "
-            "flatters the model. Validate on another period for an independent test."
-        ), used
+        part = "This" if used > 0.99 else f"{words.percent(used, 0 if used > 0.01 else 2)} of this"
+        return f"{part} data was used in fitting, which flatters the model. Validate on other data."
     if overlap > 0:
-        return (
-            f"This data was not used in fitting as it stands: {words.percent(overlap, 0)} of it "
-            "lies in the fitted period, but with other values."
-        ), used
-    return "This data was not used in fitting, so the test is independent.", used
+        share = words.percent(overlap, 0)
+        return f"{share} of this data lies in the fitted period, but with other values."
+    return "This data was not used in fitting, so the test is independent."
 
 
 def _measure(model: Any, curve: Any, farm: pd.DataFrame, seed: RandomState) -> dict[str, Any]:
     """The numerical fields of the result. Without a ``curve``, one is fitted on these rows."""
-    power, averaged = farm["power"], step_of(farm) >= COARSE_STEP
+    power, step = farm["power"], step_of(farm)
+    averaged = step >= COARSE_STEP
     steps = steps_of(model) if is_model(model) else [model]
     inputs = {*getattr(steps[0], "feature_names_in_", ())} - {"power", *_TURBULENCE}
     wind = farm[[n for n in farm if n in {*_WIND, *inputs, *(_TURBULENCE if averaged else ())}]]
@@ -172,15 +157,19 @@ def _measure(model: Any, curve: Any, farm: pd.DataFrame, seed: RandomState) -> d
     if is_model(model) and averaged:
         drawn[MODEL], std = _draw_averages(model, wind, seed)
     elif is_model(model):
-        drawn = _draw_rows(model, wind, seed)
+        n_paths = int(np.clip(_tuning.MOST_VALUES // len(wind), 1, _tuning.MOST_PATHS))
+        drawn[MODEL] = sample(model, wind, n_paths, random_state=seed)
+        # The model is drawn again under ten-minute wind, if its generator can rebuild these rows.
+        generator = generator_of(model)
+        if generator and same_step(max(round(step / generator.dt_), 1) * generator.dt_, step):
+            drawn[REBUILT] = model
     # The curve's range of wind is the model's, which has been warned of already.
     with collect_warnings():
         curve = curve or IECPowerCurve().fit(farm, power)
         curve_power = pd.Series(curve.predict(wind), farm.index)
         n_paths = drawn[MODEL].shape[1] if is_model(model) else 1
-        signals = aligned_samples(
-            {MODEL: None, CURVE: curve_power} | drawn, wind, power, n_paths, seed
-        )
+        models = {MODEL: None, CURVE: curve_power} | drawn
+        signals = aligned_samples(models, wind, power, n_paths, seed)
     paths = {
         name: pd.DataFrame(np.column_stack(signal.paths), farm.index)
         for name, signal in signals.items()
@@ -195,14 +184,12 @@ def _measure(model: Any, curve: Any, farm: pd.DataFrame, seed: RandomState) -> d
         # The mean of a few paths has a sampling variance, which is not the model's error.
         variance = np.nan_to_num(paths[MODEL].var(axis=1).mean()) / paths[MODEL].shape[1]
         squared_error = max(((paths[MODEL].mean(axis=1) - measured) ** 2).mean() - variance, 0.0)
+    curve_error = ((curve_power - measured) ** 2).mean()
     modelled = {name: table for name, table in paths.items() if name != MEASURED}
     return {
         "statistics": compare_models(modelled, None, measured),
         "lags": list(map(float, ramp_lags(signals[MEASURED], None).index)),
-        "rmse": {
-            MODEL: math.sqrt(squared_error),
-            CURVE: math.sqrt(((curve_power - measured) ** 2).mean()),
-        },
+        "rmse": {MODEL: math.sqrt(squared_error), CURVE: math.sqrt(curve_error)},
         "coverage": coverage,
         "paths": paths,
         "data": farm,
@@ -228,16 +215,6 @@ def within_periods(
     # A column of zeros is a logger's way of having none.
     table = table[(table["count"] >= _tuning.FEWEST_ROWS) & (table["logged"] > 0)]
     return table if len(table) else None
-
-
-def _draw_rows(model: Any, wind: pd.DataFrame, seed: RandomState) -> dict[str, Any]:
-    """Paths under the measured wind, and the model again if its generator can rebuild that."""
-    n_paths = int(np.clip(_tuning.MOST_VALUES // len(wind), 1, _tuning.MOST_PATHS))
-    drawn = {MODEL: sample(model, wind, n_paths, random_state=seed)}
-    step, generator = step_of(wind), generator_of(model)
-    if generator and same_step(max(round(step / generator.dt_), 1) * generator.dt_, step):
-        drawn[REBUILT] = model
-    return drawn
 
 
 def _draw_averages(

@@ -16,16 +16,10 @@ from pyarrow import compute, csv, parquet
 from .._core import words
 from .._core.files import atomic
 from .._core.parameters import check_count
-from .._core.pipelines import steps_of
-from .._core.quantities import TURBULENCE_COLUMNS
-from .._core.record import step_of
-from .._core.time_axis import TEN_MINUTES, same_step
-from ..exceptions import DataError, FileError, ParameterError
+from ..exceptions import FileError, ParameterError
 from ..statistics import EnsembleSummary, summarize_ensemble
-from ..synthesis import PlannedFarm, PowerDownscaler, sample_chunks
-from ..synthesis.downscaler._input import power_table
-from ._records import farm_wind, logged_power
-from ._steps import at_model_step, rows_per_period, with_generator
+from ..synthesis import sample_chunks
+from ._models import ready_to_draw
 
 Chunks = Iterator[pd.DataFrame]
 
@@ -120,7 +114,7 @@ def _written(chunks: Chunks, stack: ExitStack, path: Path, suffix: str) -> Chunk
     writer = None
     for chunk in chunks:
         table = _table(chunk, as_text=suffix != ".parquet")
-        writer = writer or _open(stack, path, suffix, table)
+        writer = writer or stack.enter_context(_writer(stack, path, suffix, table.schema))
         writer.write_table(table)
         yield chunk
 
@@ -135,56 +129,15 @@ def counted(chunks: Chunks, n_rows: int, progress: Callable[[int, int], Any] | N
         yield chunk
 
 
-def ready_to_draw(
-    model: Any, wind: pd.DataFrame, learned_turbulence: bool
-) -> tuple[Any, pd.DataFrame, int]:
-    """The model and the wind at matching steps, and the rows of a path."""
-    last = steps_of(model)[-1]
-    if isinstance(wind, pd.Series) and isinstance(last, PowerDownscaler):
-        wind = power_table(wind)
-    if not isinstance(wind, pd.DataFrame):
-        raise ParameterError(
-            f"wind must be a DataFrame, not {type(wind).__name__}.", "Read a file with read_scada."
-        )
-    if isinstance(last, PowerDownscaler):
-        return model, *_averaged_power(wind, learned_turbulence, last.dt_)
-    wind = wind.drop(columns=[*TURBULENCE_COLUMNS * learned_turbulence], errors="ignore")
-    planned = isinstance(last, PlannedFarm)
-    if planned and "turbine" not in wind:  # It reads more columns than aggregating keeps.
-        wind = wind.drop(columns=["power", "status"], errors="ignore")
-    else:
-        wind = at_model_step(model, farm_wind(wind, planned))
-    model = with_generator(model, wind)
-    return model, wind, len(wind) * rows_per_period(model, wind)
-
-
-def _averaged_power(table: pd.DataFrame, means_only: bool, dt: float) -> tuple[pd.DataFrame, int]:
-    rows = logged_power(table, means_only)
-    step = step_of(rows) if len(rows) > 1 else TEN_MINUTES
-    if step < dt or same_step(step, dt):
-        raise DataError(
-            f"The rows are {words.duration(step)} apart already, so there is nothing to downscale.",
-            "Give ten-minute or hourly power, with this record as <parameter>.",
-            parameter="learn_from",
-            in_python="Give ten-minute or hourly power, and only fit on this record.",
-        )
-    return rows, len(rows) * round(step / dt)
-
-
 def _check_size(path: str | os.PathLike, suffix: str, n_rows: int, n_paths: int) -> None:
-    needed = n_rows * n_paths * _BYTES_PER_VALUE[suffix]
-    if n_rows * n_paths > _MOST_VALUES:
-        cause = f"exceed the limit of {_MOST_VALUES:,} values"
-    elif needed > (free := shutil.disk_usage(Path(path).resolve().parent).free):
-        cause = f"need at least {words.number(needed / 1e9)} GB, and the disk has "
-        cause += f"{words.number(free / 1e9)} GB free"
-    else:
-        return
-    raise FileError(
-        f"{path}: {words.count(n_paths, 'path')} of {n_rows:,} rows {cause}.",
-        "Lower <parameter>, or split the record.",
-        parameter="n_samples",
-    )
+    free = shutil.disk_usage(Path(path).resolve().parent).free
+    if n_rows * n_paths > min(_MOST_VALUES, free / _BYTES_PER_VALUE[suffix]):
+        raise FileError(
+            f"{path}: {words.count(n_paths, 'path')} of {n_rows:,} rows exceed the disk's "
+            f"{words.number(free / 1e9)} GB free, or the limit of {_MOST_VALUES:,} values.",
+            "Lower <parameter>, or split the record.",
+            parameter="n_samples",
+        )
 
 
 def _table(chunk: pd.DataFrame, *, as_text: bool) -> pa.Table:
@@ -208,19 +161,12 @@ def _stamps_as_text(index: pd.DatetimeIndex) -> pa.Array:
     return compute.binary_join_element_wise(text, suffix, "")
 
 
-def _open(stack: ExitStack, path: Path, suffix: str, first: pa.Table) -> Any:
+def _writer(stack: ExitStack, path: Path, suffix: str, schema: pa.Schema) -> Any:
     if suffix == ".parquet":
-        return stack.enter_context(
-            parquet.ParquetWriter(
-                path,
-                first.schema,
-                use_dictionary=False,
-                write_statistics=["time"],
-                column_encoding={"time": "DELTA_BINARY_PACKED"},
-            )
-        )
+        of_time = {"write_statistics": ["time"], "column_encoding": {"time": "DELTA_BINARY_PACKED"}}
+        return parquet.ParquetWriter(path, schema, use_dictionary=False, **of_time)
     packing = "gzip" if suffix.endswith(".gz") else None
     stream = stack.enter_context(pa.output_stream(str(path), compression=packing))
-    stream.write(f"{','.join(first.column_names)}\n".encode())
+    stream.write(f"{','.join(schema.names)}\n".encode())
     options = csv.WriteOptions(include_header=False, quoting_style="none")
-    return stack.enter_context(csv.CSVWriter(stream, first.schema, write_options=options))
+    return csv.CSVWriter(stream, schema, write_options=options)

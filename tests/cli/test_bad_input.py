@@ -81,7 +81,7 @@ def mistakes(run, files, tmp_path):
         ("monitor model.joblib later.csv", 1, ["model.joblib", "no fitted detector"]),
         ("monitor healthy.csv later.csv --window soon", 2, ["--window", "'soon'"]),
         ("monitor healthy.csv later.csv --false-alarm-rate 5", 2, ["--false-alarm-rate"]),
-        ("demo -o tiny.csv", 1, ["tiny.csv", "is a file"]),
+        ("demo -o tiny.csv", 1, ["tiny.csv", "File exists"]),
     ],
 )
 def test_a_mistake_gets_one_line_and_leaves_nothing(mistakes, tmp_path, command, status, phrases):

@@ -4,7 +4,7 @@ from contextlib import nullcontext
 import pytest
 
 from skwindlangevin._kernels import conditional_moments, increments, memory, monitor, wind
-from skwindlangevin.cli import _first_run
+from skwindlangevin.cli import _demo
 
 
 def test_the_jobs_reach_the_loops_that_take_longest_to_compile():
@@ -15,8 +15,8 @@ def test_the_jobs_reach_the_loops_that_take_longest_to_compile():
         conditional_moments: "accumulate",
         monitor: "box_depths",
     }
-    _first_run.compile_wind()
-    _first_run.compile_power()
+    _demo.compile_wind()
+    _demo.compile_power()
     assert all(getattr(module, name).signatures for module, name in slowest.items())
 
 
@@ -31,9 +31,9 @@ def test_a_second_process_runs_only_where_it_helps_and_ends_with_the_demo(
         return started[-1]
 
     monkeypatch.setattr(subprocess, "Popen", recorded)
-    monkeypatch.setattr(_first_run.joblib, "cpu_count", lambda: n_cores)
-    monkeypatch.setattr(_first_run, "_cache_is_empty_and_writable", lambda: is_empty)
-    with pytest.raises(KeyboardInterrupt), _first_run.compiling_ahead(nullcontext()):
+    monkeypatch.setattr(_demo.joblib, "cpu_count", lambda: n_cores)
+    monkeypatch.setattr(_demo, "_cache_is_empty_and_writable", lambda: is_empty)
+    with pytest.raises(KeyboardInterrupt), _demo.compiling_ahead(nullcontext()):
         raise KeyboardInterrupt
     assert len(started) == (n_cores > 1 and is_empty)
     assert all(process.poll() is not None for process in started)

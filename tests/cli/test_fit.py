@@ -6,7 +6,7 @@ import skops.io
 from sklearn.pipeline import Pipeline
 
 import skwindlangevin as sw
-from skwindlangevin.workflows import _training, _tuning
+from skwindlangevin.workflows import _fitting, _tuning
 from tests.cli.commands import TURBINES, curve, scada, simulated
 
 
@@ -110,7 +110,7 @@ def test_chunks_teach_every_row(run, files, kind):
 
 
 def test_a_large_file_is_read_in_chunks_unasked_and_gives_the_same_model(run, files, monkeypatch):
-    monkeypatch.setattr(_training, "is_large", lambda paths: True)
+    monkeypatch.setattr(_fitting, "is_large", lambda paths: True)
     monkeypatch.setattr(_tuning, "CHUNK_ROWS", 60_000)
     result = run("fit", files.fast, "-o", "m.joblib")
     assert "all 172,800 rows, and the wind generator from 60,000" in result.out

@@ -10,7 +10,7 @@ import typer
 
 import skwindlangevin as sw
 from skwindlangevin.cli._app import app
-from skwindlangevin.cli._failure import FLAGS, with_flags
+from skwindlangevin.cli._terminal import FLAGS, with_flags
 from skwindlangevin.exceptions import DataError
 
 COMMANDS = ["demo", "inspect", "fit", "synthesize", "validate", "monitor"]

@@ -10,7 +10,7 @@ import pytest
 import skwindlangevin as sw
 from skwindlangevin.cli import main
 from skwindlangevin.exceptions import DataWarning
-from skwindlangevin.workflows._training import part_jobs
+from skwindlangevin.workflows._fitting import part_jobs
 from tests.monitoring.farms import alarm_share, ten_minute_farm, ten_minute_turbines
 from tests.monitoring.test_live import assert_same_in_chunks
 from tests.scada.test_farm_sensors import FAULTS, ZEROS, faulty

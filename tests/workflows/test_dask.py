@@ -16,7 +16,6 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 
 import skwindlangevin as sw
-from skwindlangevin.workflows import _cluster
 from tests.cli.commands import Command, averages, scada, simulated, with_outage
 
 distributed = pytest.importorskip("distributed")
@@ -179,7 +178,7 @@ def test_commands(run, client, pipeline):
 
 
 def test_a_scheduler_that_does_not_answer_or_has_no_workers(run, monkeypatch):
-    monkeypatch.setattr(_cluster, "use_cluster", partial(sw.use_cluster, timeout=1))
+    monkeypatch.setattr(sw, "use_cluster", partial(sw.use_cluster, timeout=1))
     with socket.create_server(("127.0.0.1", 0)) as server:
         address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
     command = ["fit", "healthy.csv", "-o", "m.joblib", "--scheduler"]
