@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 from sklearn.pipeline import make_pipeline
 
 import skwindlangevin as sw
-from skwindlangevin.wind._turbulence import normal_turbulence
+from skwindlangevin.wind._tuning import INTENSITY
 
 PAPER = {"seamless": False, "n_relaxation_times": 1}
 N_PATHS = 4
@@ -107,7 +107,7 @@ def site_table(folder):
     ):
         rows = sw.read_scada(Path(folder) / "scada" / name)
         rows = rows[(rows["wind_speed"] > 4) & (rows["wind_speed_std"] > 0)]
-        ratio = rows["wind_speed_std"] / normal_turbulence(rows["wind_speed"])
+        ratio = rows["wind_speed_std"] / (INTENSITY * rows["wind_speed"])
         print(f"| {name} | {len(rows):,} | {ratio.mean():.2f} | {np.log(ratio).std():.2f} |")
 
 

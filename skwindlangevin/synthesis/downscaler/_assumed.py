@@ -64,12 +64,12 @@ class AssumedStrength(Strength):
         length, (between, within) = self.usual.period, self.smoothing
         gusts = super().at(speed, varying, day_angle)
         varying = np.nan_to_num(varying, nan=self.typical) * speed**2 / between
-        at_mast: Floats = (self.intensity * speed * gusts / self.usual.at(speed)) ** 2
+        at_mast = (self.intensity * speed * gusts / self.usual.at(speed)) ** 2
+        most = farm_tuning.MOST_SLOW_SHARE
+        left, slow = share_out(length, at_mast, trend / between, varying, most)
         if length > farm_tuning.LONGEST_KEPT:
+            # The slow wind of longer periods is no part of a ten-minute variance.
             left, slow = at_mast, spectra.slow_share(length) * varying
-        else:
-            most = farm_tuning.MOST_SLOW_SHARE
-            left, slow = share_out(length, at_mast, trend / between, varying, most)
         share = np.sqrt(left / at_mast)
         # A gusty period gives up less of its variance than a smooth one, which adds scatter.
         scatter = self.scatter / np.maximum(share, tuning.LEAST_SCATTERED)
