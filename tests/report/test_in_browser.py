@@ -130,12 +130,7 @@ def test_the_demo_does_every_job_and_says_that_it_is_simulated(folder):
         ("planned", "power", 1.25),
         ("planned", "energy", 1.5),
         ("metered", "power", 1.25),
-        pytest.param(
-            "metered",
-            "energy",
-            1.5,
-            marks=pytest.mark.xfail(strict=True, reason="0.63 of the true"),
-        ),
+        ("metered", "energy", 1.5),
     ],
 )
 def test_the_demos_battery_is_near_the_true_one(folder, way, part, factor):
