@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 from . import _tuning as tuning
 from ._vocabulary import (
@@ -34,9 +35,9 @@ _BOOM = re.compile(r"(?<=\d)m(?=[nsewab])(?!ean|ax|ed)", re.IGNORECASE)
 _NOISE = re.compile(r"\.PV\b|(?<=\.) \(\d+\)$", re.IGNORECASE)
 _PHASE = re.compile(r"(?<![a-z])(l|ph)[123](?!\d)", re.IGNORECASE)
 _TIME = {"time", "stamp", "date"}
-_QUANTITIES = {"wind", "speed", "direction", "turbulence", "mean", "std", "type"}
 _BESIDE_A_COMPONENT = {"wind", "speed", "component", "mean", "m", "hub", "mast"}
 _STATISTICS = {"std", "min", "max", "setpoint"}
+_OF_ANY_SENSOR = {"wind", "speed", "direction", "turbulence", "mean", "type", "other", *_STATISTICS}
 _UNIT_OF_CODE = {"sknt": "knots", "tmpf": "°F"}
 _BY_UNIT = {"m/s": "wind_speed", "km/h": "wind_speed", "knots": "wind_speed", "mph": "wind_speed"}
 _BY_UNIT |= {"deg": "wind_direction", "kW": "power", "MW": "power", "kg/m³": "air_density"}
@@ -71,24 +72,17 @@ class ColumnName:
         return self.role == "turbine" or (self.grade > 0 and not (self.is_symbol and self.unknown))
 
     @property
-    def is_unknown(self) -> bool:
-        """Whether the name neither proposes a role nor says that it is something else."""
-        known = {"other", "min", "part", "temperature", "pressure", "direction", "std"}
-        return self.role is None and not known & set(self.words)
-
-    @property
-    def speaks_of_power(self) -> bool:
-        """Whether the name or the unit is that of some power or energy."""
+    def could_be_power(self) -> bool:
+        """Whether a name that proposes no role speaks of power, and of no other quantity."""
         words = set(self.words)
+        known = {"other", "part", "temperature", "pressure", "direction", *_STATISTICS}
         is_power = bool(words & {"power", "energy", "output"}) or self.unit in UNITS["power"]
-        return is_power and not words & _STATISTICS
+        return self.role is None and is_power and not words & known
 
     @property
     def sensor(self) -> tuple[str, ...]:
         """The words that tell one instrument from another."""
-        return tuple(
-            word for word in self.words if word not in {"other", *_QUANTITIES, *_STATISTICS}
-        )
+        return tuple(word for word in self.words if word not in _OF_ANY_SENSOR)
 
     @property
     def component(self) -> str | None:
@@ -148,18 +142,19 @@ def parse_column_name(name: str) -> ColumnName:
     if "wind" in words and not {"speed", "direction"} & set(words) and "wd" in text.lower():
         words.append("direction")
     role, grade = _bookkeeping(words)
+    height = _height(words)
     if (role == "turbine" and unit is not None) or (role == "status" and unit in UNITS["power"]):
         role = None
-    if role is None and _is_quality(words):
+    if role is None and {"quality", "availability"} & set(words) and "m" in words and height:
+        # A lidar's or sodar's share of good samples at one height.
         role, grade = "wind_quality", 1
     if role is None and not _PHASE.search(text):
         is_plain = not {"other", "min"} & set(words)
         role, grade = _signal(words, unit) if is_plain else (None, 0)
         role, grade = (role, grade) if role else _of_power(words, unit)
     if role in UNITS and unit not in (None, *UNITS[role]):
-        fits = role == "air_temperature" and unit == "deg"
-        role = role if fits else None
-    return ColumnName(role, grade, unit, tuple(words), _height(words), scale, unclear_unit)
+        role = role if (role, unit) == ("air_temperature", "deg") else None
+    return ColumnName(role, grade, unit, tuple(words), height, scale, unclear_unit)
 
 
 @lru_cache(maxsize=1 << 15)
@@ -185,7 +180,7 @@ def turbine_label(name: str) -> str | None:
 def _bookkeeping(words: list[str]) -> tuple[str | None, int]:
     """Time, turbine and status columns."""
     have = set(words)
-    if "other" in have or "part" in have:
+    if not have or have & {"other", "part"}:
         return None, 0
     if "downtime" in have and have <= {"downtime", "duration", "time", "turbine", "s", "min"}:
         return "status", 1
@@ -193,38 +188,26 @@ def _bookkeeping(words: list[str]) -> tuple[str | None, int]:
         return "time", 1
     if len(words) == 1 and words[0] in (*CALENDAR, "min"):
         return "calendar", 1
-    if have and have <= {"utc", "start", "end", "t", "s"} and have != {"s"}:
+    if have <= {"utc", "start", "end", "t", "s"} and have != {"s"}:
         return "time", 0
     if have & {"status", "mode"} and have <= {"status", "mode", "turbine", "code", "name", "wind"}:
         return "status", 3 if "status" in have else 2
     if "availability" in have and have <= {"availability", "turbine"}:
         return "status", 0
-    if have and have <= {"turbine", "wind", "name", "code", "asset"}:
-        if "turbine" in have:
-            return "turbine", 2
-        if have & {"asset", "name"} and "wind" not in have:
-            return "turbine", int("asset" in have)
+    is_label = "turbine" in have or (have & {"asset", "name"} and "wind" not in have)
+    if is_label and have <= {"turbine", "wind", "name", "code", "asset"}:
+        return "turbine", 2 if "turbine" in have else int("asset" in have)
     if "farm" in have and have <= {"farm", "wind", "name", "code"}:
         return "turbine", 0
     return None, 0
 
 
-def _is_quality(words: list[str]) -> bool:
-    """A lidar's or sodar's share of good samples at one height."""
-    return bool({"quality", "availability"} & set(words)) and "m" in words and _height(words) > 0
-
-
 def _signal(words: list[str], unit: str | None) -> tuple[str | None, int]:
     have = set(words)
-    # What remains of a name such as "P_avg" or "T2m" without statistics, numbers and heights.
-    core = {
-        w for w in have - {"mean", "std", "m", "turbine", "mast", "channel"} if not w[0].isdigit()
-    }
-    if "part" in have or have & {"status", "availability", "downtime", "duration"}:
+    is_voltage = words[-1:] == ["v"] and len(words) > 1
+    if is_voltage or have & {"part", "status", "availability", "downtime", "duration"}:
         return None, 0
-    if words[-1:] == ["v"] and len(words) > 1:
-        return None, 0
-    role, grade = _quantity(have, core, unit)
+    role, grade = _quantity(have, unit)
     if "std" in have:
         return ("wind_speed_std", grade) if role == "wind_speed" else (None, 0)
     return role, grade
@@ -234,18 +217,17 @@ def _of_power(words: list[str], unit: str | None) -> tuple[str | None, int]:
     """The standard deviation, an extreme or the set point of the power."""
     statistics = _STATISTICS & set(words)
     # Each of these words brings its "other" along. One more makes it reactive power or the like.
-    n_others = sum(
-        words[i + 1 : i + 2] not in (["min"], ["max"], ["setpoint"])
-        for i, word in enumerate(words)
-        if word == "other"
-    )
-    if len(statistics) != 1 or n_others:
+    brought = (after for word, after in pairwise([*words, ""]) if word == "other")
+    if len(statistics) != 1 or not set(brought) <= {"min", "max", "setpoint"}:
         return None, 0
     role, grade = _signal([word for word in words if word not in {"other", *statistics}], unit)
     return (f"power_{statistics.pop()}", grade) if role == "power" else (None, 0)
 
 
-def _quantity(have: set[str], core: set[str], unit: str | None) -> tuple[str | None, int]:
+def _quantity(have: set[str], unit: str | None) -> tuple[str | None, int]:
+    # What remains of a name such as "P_avg" or "T2m" without statistics, numbers and heights.
+    core = {word for word in have if not word[0].isdigit()}
+    core -= {"mean", "std", "m", "turbine", "mast", "channel"}
     familiar = not any(word[0] == "?" for word in have)
     in_speed = unit in UNITS["wind_speed"]
     if "turbulence" in have:
@@ -265,7 +247,7 @@ def _quantity(have: set[str], core: set[str], unit: str | None) -> tuple[str | N
         if have & {"generator", "yaw"} or not ("wind" in have or familiar or in_speed):
             return None, 0
         return "wind_speed", 2
-    if "direction" in have and "wind" in have and "vane" not in have:
+    if {"wind", "direction"} <= have and "vane" not in have:
         return "wind_direction", 3
     if "yaw" in have or ("nacelle" in have and have & {"position", "direction"}):
         return ("wind_direction", 1) if familiar else (None, 0)

@@ -33,13 +33,11 @@ def errors_about_file(name: str) -> Iterator[None]:
     with errors_about(name):
         try:
             yield
-        except PermissionError:
-            raise FileError("permission to read it was denied.", "Check its rights.") from None
         except MemoryError:
             raise
         except _DAMAGE as error:
-            cause = f"the file is damaged or cut short ({shortened(error, 90)})."
-            raise FileError(cause, "Export or copy it again.") from None
+            cause = f"the file is damaged, cut short or not open to you ({shortened(error, 90)})."
+            raise FileError(cause, "Check its rights, or export or copy it again.") from None
 
 
 def check_limit(count: int, limit: int, what: str, remedy: str = "Export fewer.") -> None:

@@ -43,27 +43,16 @@ class Options:
         _check_keys("columns", self.columns, roles)
         _check_keys("units", self.units, SIGNALS)
         if len({bool((self.columns or {}).get(role)) for role in COMPONENTS}) > 1:
-            raise ParameterError(
-                "<parameter> names one component of the wind.",
-                "Name both wind_u and wind_v.",
-                parameter="columns",
-            )
+            raise _refusal("columns", "names one component of the wind.", "Name wind_u and wind_v.")
         check_positive("height", self.height, optional=True)
         for role, name in (self.columns or {}).items():
             parts = name if role == "time" and isinstance(name, list | tuple) and name else [name]
             if not all(isinstance(part, str) for part in parts) and name is not None:
-                raise ParameterError(
-                    f"<parameter> gives {name!r} for {role}.",
-                    "Give a column's name, or None.",
-                    parameter="columns",
-                )
+                raise _refusal("columns", f"gives {name!r} for {role}.", "Give a name, or None.")
         for role, unit in (self.units or {}).items():
             if given_unit(role, str(unit)) is None:
-                raise ParameterError(
-                    f"<parameter> gives {unit!r} as the unit of {role}.",
-                    f"Use one of {', '.join(UNITS[role])}, perhaps after a factor such as 0.1.",
-                    parameter="units",
-                )
+                remedy = f"Use one of {', '.join(UNITS[role])}, perhaps after a factor such as 0.1."
+                raise _refusal("units", f"gives {unit!r} as the unit of {role}.", remedy)
         check_choice("dayfirst", self.dayfirst, (True, False, None))
         check_choice("stamps", self.stamps, ("start", "end", None))
         check_choice("decimal", self.decimal, (".", ",", None))
@@ -73,11 +62,8 @@ class Options:
         try:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:
-            raise ParameterError(
-                f"The encoding {self.encoding!r} is unknown.",
-                "Use a name such as 'cp1252'.",
-                parameter="encoding",
-            ) from None
+            remedy = "Use a name such as 'cp1252'."
+            raise _refusal("encoding", f"{self.encoding!r} is unknown.", remedy) from None
 
     def zone(self) -> datetime.tzinfo | None:
         """The time zone of stamps that carry no offset."""
@@ -92,17 +78,17 @@ class Options:
                 return datetime.timezone(-offset if fixed[1] == "-" else offset)
             return zoneinfo.ZoneInfo(name)
         except (KeyError, ValueError, OSError):
-            raise ParameterError(
-                f"The timezone {name!r} is unknown.",
-                "Use a name such as 'Europe/Berlin', or an offset such as '+01:00'.",
-                parameter="timezone",
-            ) from None
+            remedy = "Use a name such as 'Europe/Berlin', or an offset such as '+01:00'."
+            raise _refusal("timezone", f"{name!r} is unknown.", remedy) from None
 
 
 def _check_keys(option: str, mapping: Any, roles: tuple[str, ...]) -> None:
     if not isinstance(mapping, Mapping | None):
-        remedy = "Give a dict such as {'power': ...}."
-        raise ParameterError(f"<parameter> is {mapping!r}.", remedy, parameter=option)
+        raise _refusal(option, f"is {mapping!r}.", "Give a dict such as {'power': ...}.")
     if unknown := [key for key in mapping or {} if key not in roles]:
-        cause = f"<parameter> has the role {unknown[0]!r}, which is unknown."
-        raise ParameterError(cause, f"Use one of {', '.join(roles)}.", parameter=option)
+        cause = f"has the role {unknown[0]!r}, which is unknown."
+        raise _refusal(option, cause, f"Use one of {', '.join(roles)}.")
+
+
+def _refusal(option: str, fault: str, remedy: str) -> ParameterError:
+    return ParameterError(f"<parameter> {fault}", remedy, parameter=option)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from itertools import combinations
@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from .._core.arrays import Floats, Integers
+from .._core.arrays import Flags, Floats, Integers
 from .._core.quantities import WIND_COLUMNS
 from ..exceptions import FileError
 from ..farm._tuning import GOOD_WIND
@@ -20,32 +19,21 @@ from . import _tuning as tuning
 from ._cleaning import coded_rows, of_good_quality, screened
 from ._column_names import TURBINE_LABEL, parse_column_name
 from ._columns._choice import choose_columns, column_named, wind_column
-from ._columns._evidence import Evidence, Roles
-from ._columns._tags import TagTable, find_tag_columns
+from ._columns._evidence import Evidence
 from ._files import Source, sheets_of
-from ._header._layout import n_garbled, rows_among
-from ._header._other_tables import NetcdfTable, with_folder_keys
-from ._header._tables import (
-    CATEGORY,
-    TEXT,
-    FileTable,
-    Piece,
-    TextTable,
-    from_compass,
-    open_table,
-    to_floats,
-)
+from ._header._held_tables import NetcdfTable, TagTable, find_tag_columns
+from ._header._tables import CATEGORY, TEXT, FileTable, Piece, TextTable, open_table, to_floats
 from ._log import EmptyError, NoDataError, ReadLog, errors_about_file, quoted, shortened
 from ._options import LABELS, SIGNALS, Options
-from ._rows import Labels, Rows, taken
+from ._rows import Labels, Rows, length, taken
 from ._time._dates import NAT
-from ._time._stamps import Stamps, find_stamps, settle_dates, stamps_from
-from ._units import check_cell_units, check_repeated_unit, choose_formats
-from ._vocabulary import ENERGY
+from ._time._stamps import find_stamps, settle_dates, stamps_from
+from ._units import choose_formats
+from ._vocabulary import ENERGY, UNITS
 
 NO_STAMP = "no readable time stamp"
 
-_RARE_IN_THE_WEST = re.compile(r"(?i)[ìðýþùžšœ]|[à-ÿ]{3}")
+_ROW = re.compile(r'(?:[^,;\t]*[,;\t])?"?\d+[./-]\d+[./-]\d+[ T,;\t]\d+:\d\d[^,;\t]*[,;\t].*\d')
 _TURBINE_LINE = re.compile(r"(?i)^\W*(?:turbine|wtg|wea)(?: name| id)?\s*[:=][\s,;]*([^,;\t]+)")
 _PERIOD_IN_NAME = re.compile(
     r"(?i)(?<![a-z0-9])(?:(?:19|20)\d\d(?:[-_.]?\d\d){0,5}|\d\d[-_.](?:19|20)\d\d|q[1-4]|part ?\d+"
@@ -64,34 +52,31 @@ class FilePlan:
         self.table = table
         self.turbine: str | None = None
         given = options.columns or {}
-        self.stamps = _given_or_found_stamps(table, given)
-        self._why_time = "It was given." if "time" in given else "Its values are time stamps."
-        if self.stamps and table.source.kind in ("text", "sheet"):
-            _check_first_rows(table, self.stamps.columns[0])
+        self.stamps = None if "time" in given else find_stamps(table)
+        if time := given.get("time"):
+            names = [time] if isinstance(time, str) else time
+            self.stamps = stamps_from(table, [column_named(table, name) for name in names])
+        if self.stamps:
+            # A second header among the first rows would otherwise show as implausible values.
+            table.check_repeated_header(self.stamps.columns[0])
         evidence = Evidence(table, self.stamps.columns if self.stamps else (), options)
         self.choice = choose_columns(evidence, options, log)
         self.groups = self.choice.groups
         if self.stamps is None and options.dt is None:
-            raise FileError(
-                f"no time stamps with a year were recognised among {quoted(table.headers, 6)}.",
-                "Name a column of whole stamps, or give <parameter>, the seconds between rows.",
-                parameter="dt",
-                in_python="Name whole stamps with columns, or give dt, the seconds between rows.",
-            )
-        found = {role for group in self.groups.values() for role in group}
+            cause = f"no time stamps with a year were recognised among {quoted(table.headers, 6)}."
+            remedy = "Name a column of whole stamps, or give <parameter>, the seconds between rows."
+            raise FileError(cause, remedy, parameter="dt")
+        used = [(role, column) for group in self.groups.values() for role, column in group.items()]
+        found = {role for role, _ in used}
         if "wind_u" in found:
             derived = [role for role in WIND_COLUMNS if role not in found and role not in given]
             found.update(derived)
             log.note(f"The components of the wind gave {' and '.join(derived)}.")
         self.roles = [role for role in (*SIGNALS, *LABELS) if role in found]
-        used = [(role, column) for group in self.groups.values() for role, column in group.items()]
         self.formats = choose_formats(evidence, self.groups, options, log)
         marks = {column: found.decimal for (_, column), found in self.formats.items()}
         self.decimal = Counter(marks.values()).most_common(1)[0][0]
-        self.types: dict[int, pa.DataType] = {
-            column: pa.float64() if marks.get(column) == self.decimal else TEXT
-            for _, column in used
-        }
+        self.types = {c: pa.float64() if m == self.decimal else TEXT for c, m in marks.items()}
         self.types |= {column: CATEGORY for role, column in used if role in LABELS}
         self.types |= self.stamps.types if self.stamps else {}
         if self.decimal == ",":
@@ -105,24 +90,21 @@ class FilePlan:
         """Whether neither the file nor the user gave the unit of a signal."""
         return any(found.assumed for (own, _), found in self.formats.items() if own == role)
 
-    def height(self) -> float | None:
-        """The height of the wind speed in metres, if its name gives one."""
+    def account(self) -> dict[str, Any]:
+        """What was chosen and why, and the first candidates that were not, as plain data."""
         label, group = next(iter(self.groups.items()))
-        if (column := wind_column(group)) is None:
-            return None
-        name = self.table.descriptions[column]
-        return parse_column_name(name.replace(label, " ", 1) if label else name).height or None
-
-    def reasons(self) -> dict[str, str]:
-        """Why each column was taken."""
-        return ({"time": self._why_time} if self.stamps else {}) | self.choice.reasons
-
-    def passed_over(self) -> list[dict[str, str]]:
-        """The first candidates that were not taken, and why."""
-        return [
-            {"column": self.table.descriptions[column], "role": role, "reason": verdict.reason}
-            for (role, column), verdict in list(self.choice.passed_over.items())[:40]
-        ]
+        wind = wind_column(group)
+        return {
+            "columns": self.chosen(),
+            "units": {role: min(self.units(role)) for role in UNITS if self.units(role)},
+            "height": None if wind is None else self.table.name_of(wind, label).height or None,
+            "heights": self.choice.heights,
+            "reasons": dict(self.choice.reasons),
+            "passed_over": [
+                {"column": self.table.descriptions[column], "role": role, "reason": verdict.reason}
+                for (role, column), verdict in list(self.choice.passed_over.items())[:40]
+            ],
+        }
 
     def chosen(self) -> dict[str, Any]:
         """The file's name for each role; for a wide table, with "{turbine}" for the label."""
@@ -143,7 +125,7 @@ class FilePlan:
         n_rows = len(next(iter(piece.values())))
         ticks, in_utc = self.stamps.read(piece) if self.stamps else (np.zeros(n_rows, int), False)
         if self.stamps and n_rows and ticks.min() == NAT:
-            self._count_unstamped(piece, ticks == NAT, log)
+            self._count_unstamped(piece, self.stamps.columns, ticks == NAT, log)
             piece = {c: v.filter(pa.array(ticks != NAT)) for c, v in piece.items()}
             # Footers and repeated headers must not live on as names of turbines.
             piece = {c: v.cast(TEXT) if v.type == CATEGORY else v for c, v in piece.items()}
@@ -154,14 +136,18 @@ class FilePlan:
             rows: Rows = {"time": ticks}
             signals = {key[0]: numbers[key] for key in group.items() if key in numbers}
             if "wind_u" in signals:
-                signals = _from_components(signals["wind_u"], signals["wind_v"]) | signals
+                # Components point where the wind goes, and its direction is where it comes from.
+                east, north = signals["wind_u"], signals["wind_v"]
+                speed, angle = np.hypot(east, north), np.degrees(np.arctan2(-east, -north)) % 360
+                signals.setdefault("wind_speed", speed)
+                signals.setdefault("wind_direction", np.where(speed > 0, angle, np.nan))
             if "wind_quality" in signals:
                 signals = of_good_quality(signals, log)
             for role in self.roles:
                 if role in SIGNALS:
                     rows[role] = signals[role] if role in signals else np.full(len(ticks), np.nan)
                 elif role in group:
-                    rows[role] = self._codes(piece, role, group, labels[role])
+                    rows[role] = self._codes(piece, group[role], labels[role])
                 else:
                     rows[role] = np.full(len(ticks), -1, dtype=np.int16)
             if (name := label or self.turbine) is not None:
@@ -176,30 +162,22 @@ class FilePlan:
             rows = taken(rows, ~nameless)
         return rows, in_utc
 
-    def _count_unstamped(self, piece: Piece, bad: np.ndarray, log: ReadLog) -> None:
-        assert self.stamps is not None
-        mask = pa.array(bad)
-        unstamped = {column: values.filter(mask) for column, values in piece.items()}
-        self.table.check_repeated_header(unstamped, self.stamps.columns[0])
+    def _count_unstamped(self, piece: Piece, time: Sequence[int], bad: Flags, log: ReadLog) -> None:
+        unstamped = {column: values.filter(bad) for column, values in piece.items()}
+        self.table.check_repeated_header(time[0], unstamped)
         for (role, column), found in self.formats.items():
-            check_repeated_unit(unstamped[column], role, found, self.table.descriptions[column])
-        columns = [*self.stamps.columns, *(c for c in piece if c not in self.stamps.columns)]
-        cells = [unstamped[c].cast(TEXT).fill_null("").to_pylist() for c in columns]
-        header = self.table.headers[columns[0]]
-        lost = [
-            row[0]
-            for row in zip(*cells, strict=True)
-            if any(map(str.strip, row)) and (not header or row[0].strip("\ufeff# ") != header)
-        ]
+            found.check_unstamped(unstamped[column], role, self.table.descriptions[column])
+        cells = [unstamped[c].cast(TEXT).fill_null("").to_pylist() for c in (time[0], *piece)]
+        header = self.table.headers[time[0]]
+        filled = (row[0] for row in zip(*cells, strict=True) if any(map(str.strip, row)))
+        lost = [stamp for stamp in filled if not header or stamp.strip("\ufeff# ") != header]
         log.remove("rows", NO_STAMP, len(lost), lost[0] if lost else "")
 
     def _screened(self, piece: Piece, log: ReadLog) -> dict[tuple[str, int], Floats]:
-        written = {}
-        for (role, column), found in self.formats.items():
-            check_cell_units(piece[column], role, found, self.table.headers[column])
-            values = from_compass(piece[column]) if role == "wind_direction" else piece[column]
-            written[role, column], rejected = to_floats(values, found.decimal)
-            log.remove(role, "not a number", len(rejected), rejected[0] if rejected else "")
+        written = {
+            (role, column): found.read(piece[column], role, self.table.headers[column], log)
+            for (role, column), found in self.formats.items()
+        }
         numbers: dict[tuple[str, int], Floats] = {}
         for group in self.groups.values():
             wind = written.get(("wind_speed", group.get("wind_speed", -1)))
@@ -209,36 +187,13 @@ class FilePlan:
                     numbers[key] = screened(written[key], key[0], self.formats[key], coded, log)
         return numbers
 
-    def _codes(self, piece: Piece, role: str, group: Roles, labels: Labels) -> Integers:
-        column = group[role]
-        if role == "status" and "downtime" in self.table.name_of(column).words:
+    def _codes(self, piece: Piece, column: int, labels: Labels) -> Integers:
+        if labels.role == "status" and "downtime" in self.table.name_of(column).words:
             duration, rejected = to_floats(piece[column], self.decimal)
             if not rejected:
                 codes = np.array([labels.code("normal"), labels.code("stopped"), -1], np.int16)
                 return codes[np.where(duration >= 0, duration > 0, 2)]
         return labels.encode(piece[column])
-
-
-def _check_first_rows(table: FileTable, time: int) -> None:
-    """A second header among the first rows would otherwise show only as implausible values."""
-    if table.headers[time] and pc.index(table.sample(time), table.headers[time]).as_py() >= 0:
-        table.check_repeated_header({c: table.sample(c) for c in range(len(table.headers))}, time)
-
-
-def _from_components(east: Floats, north: Floats) -> dict[str, Floats]:
-    """Components point where the wind goes, and its direction is where it comes from."""
-    speed = np.hypot(east, north)
-    direction = np.where(speed > 0, np.degrees(np.arctan2(-east, -north)) % 360, np.nan)
-    return {"wind_speed": speed, "wind_direction": direction}
-
-
-def _given_or_found_stamps(table: FileTable, given: Any) -> Stamps | None:
-    if "time" not in given:
-        return find_stamps(table)
-    if given["time"] is None:
-        return None
-    names = [given["time"]] if isinstance(given["time"], str) else given["time"]
-    return stamps_from(table, [column_named(table, name) for name in names])
 
 
 def plan_files(sources: list[Source], options: Options, log: ReadLog) -> list[FilePlan]:
@@ -254,26 +209,19 @@ def plan_files(sources: list[Source], options: Options, log: ReadLog) -> list[Fi
                 plans.append(_plan_table(part, options, log))
     if not plans:
         raise next((error for error in skipped if not isinstance(error, EmptyError)), skipped[0])
+    causes = [error.cause for error in skipped]
     if any("wind_speed" in plan.roles for plan in plans):
         # A meter's export in a folder of turbines' files is not one more turbine.
-        for plan in [p for p in plans if "wind_speed" not in p.roles and p.table.source.optional]:
-            plans.remove(plan)
-            error = NoDataError("it has no wind speed, as the others do.", "Read it separately.")
-            skipped.append(error.about(plan.table.source.name))
-    if skipped:
-        first = skipped[0]
-        # The remedy keeps its placeholder, so that a command can name its flag there.
-        message = first.describe(lambda _, value: "<parameter>" if value is None else "<setting>")
-        cause = f"Skipped {len(skipped)} file(s) or sheet(s), such as {first.cause}"
-        remedy = message.removeprefix(first.cause).strip()
-        log.alert(cause, remedy, parameter=first.parameter, value=first.value)
-    unstamped = next((plan for plan in plans if plan.stamps is None), None)
-    if unstamped and (len(plans) > 1 or "turbine" in unstamped.roles):
-        raise FileError(
-            f"{unstamped.table.source.name}: without time stamps, several files or turbines "
-            "cannot be lined up.",
-            "Add a time column, or read one at a time.",
-        )
+        meters = [p for p in plans if "wind_speed" not in p.roles and p.table.source.optional]
+        causes += [f"{plan.table.source.name}: it has no wind speed." for plan in meters]
+        plans = [plan for plan in plans if plan not in meters]
+    if causes:
+        cause = f"Skipped {len(causes)} file(s) or sheet(s), such as {causes[0]}"
+        log.alert(cause, "If it should count, read it by itself.")
+    for plan in plans:
+        if plan.stamps is None and (len(plans) > 1 or "turbine" in plan.roles):
+            cause = f"{plan.table.source.name}: several files or turbines need time stamps."
+            raise FileError(cause, "Add a time column, or read one at a time.")
     settle_dates([(p.table, p.stamps) for p in plans if p.stamps], options.dayfirst, log)
     if "turbine" not in (options.columns or {}):
         _name_turbines(plans, log)
@@ -282,11 +230,8 @@ def plan_files(sources: list[Source], options: Options, log: ReadLog) -> list[Fi
     _compare_columns(plans, log)
     for role in options.units or {}:
         if not any(role in plan.roles for plan in plans):
-            log.alert(
-                f"A unit was given for {role}, but no column was taken as that.",
-                "Name one with <parameter>, or leave the unit out.",
-                parameter="columns",
-            )
+            cause = f"A unit was given for {role}, but no column was taken as that."
+            log.alert(cause, "Name one with <parameter>.", parameter="columns")
     return plans
 
 
@@ -305,16 +250,19 @@ def _skipping_no_data(source: Source, skipped: list[FileError], has_others: bool
 
 def _plan_table(source: Source, options: Options, log: ReadLog) -> FilePlan:
     table = NetcdfTable(source) if source.kind == "netcdf" else open_table(source, options)
-    by_column = with_folder_keys(table)
-    tags = find_tag_columns(by_column, options.columns or {})
-    if tags and (stamps := find_stamps(by_column)):
-        by_column = TagTable(by_column, stamps.columns, *tags, log)
+    table.add_folder_keys()
+    tags = find_tag_columns(table, options.columns or {})
+    stamps = find_stamps(table) if tags else None
+    by_column = TagTable(table, stamps.columns, *tags, log) if tags and stamps else table
     plan = FilePlan(by_column, options, log)
     if isinstance(table, TextTable):
-        _tell_encoding(table.encoding, plan, options, log)
-        own = [column for column in plan.types if column < len(table.headers)]
-        table.keep_samples([] if isinstance(by_column, TagTable) else own)
-        if rows := rows_among(table.preamble):
+        if options.encoding is None and not table.encoding.startswith(("utf", "cp1252")):
+            cause = f"The encoding was guessed as {table.encoding}."
+            log.assume(cause, "If names are garbled, set <parameter>.", parameter="encoding")
+        elif table.encoding != "utf-8":
+            log.note(f"The text was read as {table.encoding}.")
+        table.keep_samples(plan.types if by_column is table else [])
+        if len(rows := [line for line in table.preamble if _ROW.match(line[:200])]) > 2:
             log.remove("rows", "above the header that was taken", len(rows), rows[0])
     return plan
 
@@ -333,10 +281,8 @@ def _compare_columns(plans: list[FilePlan], log: ReadLog) -> None:
         for role in ("wind_speed", "wind_direction", "power"):
             names = [columns[role] for columns in (first, chosen) if role in columns]
             if len({parse_column_name(name).height for name in names}) > 1 and not plan.turbine:
-                log.alert(
-                    f"{role} is {names[0]!r} in one file and {names[1]!r} in another.",
-                    "Check that they are the same sensor.",
-                )
+                cause = f"{role} is {names[0]!r} in one file and {names[1]!r} in another."
+                log.alert(cause, "Check that they are the same sensor.")
 
 
 def _compare_power(plans: list[FilePlan], log: ReadLog) -> None:
@@ -348,29 +294,8 @@ def _compare_power(plans: list[FilePlan], log: ReadLog) -> None:
         if len(power) >= 10:
             levels.append((float(np.median(power)), plan.table.source.name))
     if levels and max(levels)[0] > tuning.UNLIKE_FILES * min(levels)[0]:
-        (low, small), (high, large) = min(levels), max(levels)
-        log.alert(
-            f"The power in good wind is about {low:,.3g} in {small} and {high:,.0f} in {large}.",
-            "If their units differ, add them to the columns' names, as in 'Power [MW]'.",
-        )
-
-
-def _tell_encoding(encoding: str, plan: FilePlan, options: Options, log: ReadLog) -> None:
-    is_guess = options.encoding is None and not encoding.startswith("utf")
-    if is_guess and encoding == "cp1252":
-        # Most files are Western, and a wrong guess then only shows in the names that are kept.
-        labels = [group[role] for group in plan.groups.values() for role in LABELS if role in group]
-        names = [*plan.groups, *(n for c in labels[:2] for n in plan.table.sample(c).unique())]
-        text = " ".join(map(str, names))
-        is_guess = bool(n_garbled(text) or _RARE_IN_THE_WEST.search(text))
-    if is_guess:
-        log.assume(
-            f"The encoding was guessed as {encoding}.",
-            "If names are garbled, set <parameter>.",
-            parameter="encoding",
-        )
-    elif encoding != "utf-8":
-        log.note(f"The text was read as {encoding}.")
+        cause = f"The power in good wind is far lower in {min(levels)[1]} than in {max(levels)[1]}."
+        log.alert(cause, "If their units differ, add them to the names, as in 'Power [MW]'.")
 
 
 def _name_turbines(plans: list[FilePlan], log: ReadLog) -> None:
@@ -378,34 +303,22 @@ def _name_turbines(plans: list[FilePlan], log: ReadLog) -> None:
     nameless = [plan for plan in plans if None in plan.groups and "turbine" not in plan.roles]
     if len(plans) == 1 or not nameless:
         return
-    titles = [plan.table.source.title for plan in nameless]
-    marked = [
-        [_first(_TURBINE_LINE, plan.table.preamble) for plan in nameless],
-        [_first(TURBINE_LABEL, [_undated(stem)]) for _, stem in titles],
-        [_first(TURBINE_LABEL, [folder]) for folder, _ in titles],
-    ]
+    folders, stems = zip(*(plan.table.source.title for plan in nameless), strict=True)
+    undated = [_PERIOD_IN_NAME.sub("", stem) for stem in stems]
+    undated = [re.sub(r"([ _.-])[ _.-]+", r"\1", stem).strip(" _.-") for stem in undated]
+    marked: list[Sequence[str]] = [[_first(_TURBINE_LINE, p.table.preamble) for p in nameless]]
+    marked += [[_first(TURBINE_LABEL, [text]) for text in texts] for texts in (undated, folders)]
     names = next((found for found in marked if all(found) and len(set(found)) > 1), None)
     if names is None and len(nameless) < len(plans):
-        names = next((found for found in marked if all(found)), None)
+        names = next(filter(all, marked), None)
         if names is None:
-            raise FileError(
-                f"{nameless[0].table.source.name}: it names no turbine, while other files do.",
-                "Add a turbine column, or read it separately.",
-            )
+            cause = f"{nameless[0].table.source.name}: it names no turbine, while other files do."
+            raise FileError(cause, "Add a turbine column, or read it separately.")
     if names is None and (rivals := _simultaneous(nameless)):
-        unmarked = [
-            [_undated(stem) for _, stem in titles],
-            [folder for folder, _ in titles],
-            [stem for _, stem in titles],
-        ]
-        apart = (n for n in unmarked if all(n) and all(n[i] != n[j] for i, j in rivals))
-        names = next(apart, None)
-        if names is not None:
-            log.assume(
-                "The files cover the same times with different values, so each was taken as a "
-                "turbine, named after the file.",
-                "If they are not turbines, read them separately.",
-            )
+        apart = (n for n in (undated, folders, stems) if all(n[i] != n[j] for i, j in rivals))
+        if names := next(filter(all, apart), None):
+            cause = "Files that differ at one time count as turbines, named after the file."
+            log.assume(cause, "If they are not turbines, read them separately.")
     if names is not None:
         log.note("Each file or sheet holds one turbine.")
         for plan, name in zip(nameless, names, strict=True):
@@ -415,10 +328,6 @@ def _name_turbines(plans: list[FilePlan], log: ReadLog) -> None:
 def _first(pattern: re.Pattern, texts: list[str]) -> str:
     matches = filter(None, map(pattern.search, texts))
     return next((match[pattern.groups].strip(' "') for match in matches), "")
-
-
-def _undated(stem: str) -> str:
-    return re.sub(r"([ _.-])[ _.-]+", r"\1", _PERIOD_IN_NAME.sub("", stem)).strip(" _.-")
 
 
 def _simultaneous(plans: list[FilePlan]) -> list[tuple[int, int]]:
@@ -432,12 +341,11 @@ def _simultaneous(plans: list[FilePlan]) -> list[tuple[int, int]]:
         first, second = heads[i], heads[j]
         _, a, b = np.intersect1d(first["time"], second["time"], return_indices=True)
         role = "power" if "power" in first and "power" in second else "wind_speed"
-        if role not in first or role not in second:
-            continue
-        one, other = first[role][a], second[role][b]
-        differs = np.abs(one - other) > tuning.DIFFERENCE * np.abs(one)
-        if differs.sum() > tuning.DIFFERING_ROWS * min(len(first["time"]), len(second["time"])):
-            pairs.append((i, j))
+        if role in first and role in second:
+            one, other = first[role][a], second[role][b]
+            differs = np.abs(one - other) > tuning.DIFFERENCE * np.abs(one)
+            if differs.sum() > tuning.DIFFERING_ROWS * min(length(first), length(second)):
+                pairs.append((i, j))
     return pairs
 
 

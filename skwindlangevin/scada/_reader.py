@@ -328,16 +328,10 @@ class Reader:
 
     def _summary(self) -> dict[str, Any]:
         """What was chosen, converted and removed so far, as plain data."""
-        plan = self.plans[0]
         return {
             "files": self.files[:20],
             "n_files": len(self.files),
-            "columns": plan.chosen(),
-            "units": {role: min(plan.units(role)) for role in UNITS if plan.units(role)},
-            "height": plan.height(),
-            "heights": plan.choice.heights,
-            "reasons": plan.reasons(),
-            "passed_over": plan.passed_over(),
+            **self.plans[0].account(),
             "rows_read": self.stats.n_rows,
             "rows": self._n_rows,
             "start": self._span[0].isoformat(),

@@ -27,9 +27,9 @@ from ..exceptions import AssumptionWarning, DataWarning, FileError, ParameterErr
 from . import _tuning as tuning
 from ._files import Source, find_sources, sheets_of
 from ._header._layout import SEPARATORS, detect_encoding, split, split_names
-from ._header._tables import TEXT, to_floats
+from ._header._tables import TEXT, decimal_votes, to_floats
 from ._log import errors_about_file, quoted
-from ._units import decimal_votes, voted_mark
+from ._units import voted_mark
 
 #: A cell with a unit, as in "20 %", is no such number, since its unit would be lost.
 _NUMBER = re.compile(

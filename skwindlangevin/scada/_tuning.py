@@ -36,7 +36,8 @@ UNDECODED = 0.2
 # Columns.
 #: Fewer values show no distribution.
 ENOUGH_VALUES = 30
-#: The candidates for a role whose values are looked at, and the columns of unknown name.
+#: The candidates for a role whose values are looked at, and the first columns, among which a wind
+#: speed of unknown name is looked for.
 MOST_CANDIDATES, MOST_UNKNOWN = 12, 60
 #: A bare number in a name is a height within these metres, and a given height may miss by the last.
 LOWEST_HEIGHT, HIGHEST_HEIGHT, HEIGHT_TOLERANCE = 10, 300, 0.5
@@ -44,8 +45,6 @@ LOWEST_HEIGHT, HIGHEST_HEIGHT, HEIGHT_TOLERANCE = 10, 300, 0.5
 OFTEN_BEYOND, OFTEN_NEGATIVE, NEGATIVE_WIND = 0.3, 0.1, -0.5
 #: A column of unknown name could be the wind if this share of it lies between these speeds.
 USUAL_SHARE, USUAL_WIND = 0.8, (1, 30)
-#: It could be the power if this share of its values, or this many, differ.
-DISTINCT_SHARE, DISTINCT_VALUES = 0.25, 20
 #: Any turbine's power rises between these speeds. It is judged if the wind spans this much of them.
 RISING_WIND, LEAST_SPAN = (3.0, 12.0), 3.0
 #: Its rank correlation with the wind is doubtful below the first, and good above the second.

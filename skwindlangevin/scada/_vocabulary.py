@@ -128,16 +128,14 @@ _CODE_SPELLINGS = {
     "farm": "location",
     "part+temperature": "ptemp",
 }
-_CODES = {
-    word: tuple(meaning.split("+"))
-    for meaning, words in _CODE_SPELLINGS.items()
-    for word in words.split()
-}
-_MEANINGS = {
-    word: tuple(filter(None, meaning.split("+")))
-    for meaning, words in _SPELLINGS.items()
-    for word in words.split()
-}
+
+
+def _by_word(spellings: dict[str, str]) -> dict[str, tuple[str, ...]]:
+    meanings = {words: tuple(filter(None, key.split("+"))) for key, words in spellings.items()}
+    return {word: meaning for words, meaning in meanings.items() for word in words.split()}
+
+
+_MEANINGS, _CODES = _by_word(_SPELLINGS), _by_word(_CODE_SPELLINGS)
 _LONGEST = max(map(len, _MEANINGS))
 _LONG_WORD = re.compile(
     "({})".format("|".join(sorted((w for w in _MEANINGS if len(w) > 4), key=len, reverse=True)))
@@ -159,17 +157,11 @@ _SPEED = {
 _POWER = {"kW": (1.0, 0.0), "W": (1e-3, 0.0), "MW": (1e3, 0.0), "GW": (1e6, 0.0)}
 #: Per column, each unit's factor and offset to the first. Energy goes to kWh, and to kW later.
 UNITS: dict[str, dict[str, tuple[float, float]]] = {
-    "wind_speed": _SPEED,
-    "wind_speed_std": _SPEED,
-    "wind_u": _SPEED,
-    "wind_v": _SPEED,
+    **dict.fromkeys(("wind_speed", "wind_speed_std", "wind_u", "wind_v"), _SPEED),
     "wind_direction": {"deg": (1.0, 0.0), "rad": (57.29577951308232, 0.0)},
     "turbulence_intensity": {"fraction": (1.0, 0.0), "%": (0.01, 0.0)},
     "power": _POWER | {f"{unit}h": factors for unit, factors in _POWER.items()},
-    "power_std": _POWER,
-    "power_min": _POWER,
-    "power_max": _POWER,
-    "power_setpoint": _POWER,
+    **dict.fromkeys(("power_std", "power_min", "power_max", "power_setpoint"), _POWER),
     "air_temperature": {"°C": (1.0, 0.0), "K": (1.0, -273.15), "°F": (5 / 9, -160 / 9)},
     "air_pressure": {
         "hPa": (1.0, 0.0),
@@ -223,10 +215,11 @@ _UNIT_SPELLINGS = {
     "deg": r"°|degt?|degrees?|grad(en|os)?",
     "fraction": r"fraction",
 }
+_UNIT_OF: dict[str | None, str] = {f"u{i}": unit for i, unit in enumerate(_UNIT_SPELLINGS)}
 _ANY_UNIT = re.compile(
     "|".join(
-        rf"(?P<u{i}>(?:(?<![a-z])|(?=[%°]))(?:{spelling})(?![a-z]))"
-        for i, spelling in enumerate(_UNIT_SPELLINGS.values())
+        rf"(?P<{group}>(?:(?<![a-z])|(?=[%°]))(?:{_UNIT_SPELLINGS[unit]})(?![a-z]))"
+        for group, unit in _UNIT_OF.items()
     ),
     re.IGNORECASE,
 )
@@ -271,12 +264,8 @@ def words_of(name: str) -> list[str]:
 
 def pieces_of(name: str) -> list[tuple[int, int]]:
     """Where the runs of letters and of digits lie, cut also where the case changes."""
-    cuts = {match.start() for match in _CAMEL.finditer(name)}
-    pieces = []
-    for run in re.finditer(r"\d+|[^\W\d_]+", name):
-        edges = [run.start(), *(c for c in range(run.start() + 1, run.end()) if c in cuts)]
-        pieces += list(zip(edges, [*edges[1:], run.end()], strict=True))
-    return pieces
+    runs = re.finditer(rf"\d+|[^\W\d_](?:(?!{_CAMEL.pattern})[^\W\d_])*", name)
+    return [run.span() for run in runs]
 
 
 @lru_cache(maxsize=4096)
@@ -304,10 +293,9 @@ def _covering(text: str) -> tuple[str, ...] | None:
         ways = []
         for start in range(max(stop - _LONGEST, 0), stop):
             word = text[start:stop]
-            if start in best and (word in _MEANINGS or word in GLUED_UNITS):
-                ways.append((best[start][0] + 2, (*best[start][1], word)))
-            elif start in best and len(word) == 1 and word in _LETTERS:
-                ways.append((best[start][0] + 3, (*best[start][1], word)))
+            is_word = word in _MEANINGS or word in GLUED_UNITS
+            if start in best and (is_word or (len(word) == 1 and word in _LETTERS)):
+                ways.append((best[start][0] + (2 if is_word else 3), (*best[start][1], word)))
         if ways:
             best[stop] = min(ways)
     if len(text) not in best:
@@ -330,22 +318,18 @@ def _normalised(name: str) -> str:
     return unicodedata.normalize("NFKC", name.replace("º", "°")).replace("−", "-")
 
 
-def _spelling(match: re.Match) -> str:
-    return list(_UNIT_SPELLINGS)[int(str(match.lastgroup)[1:])]
-
-
 def units_in(name: str) -> list[str]:
     """Our spelling of each unit in a name, but for those of a rating such as "2 MW"."""
     name = _normalised(name)
     found = _ANY_UNIT.finditer(name)
-    return [_spelling(match) for match in found if not re.search(r"\d ?$", name[: match.start()])]
+    return [_UNIT_OF[m.lastgroup] for m in found if not re.search(r"\d ?$", name[: m.start()])]
 
 
 @lru_cache(maxsize=4096)
 def split_unit(name: str) -> tuple[str, str | None]:
     """A column name without its units, and the last of them."""
     name = _normalised(name)
-    found = list(map(_spelling, _ANY_UNIT.finditer(name)))
+    found = [_UNIT_OF[match.lastgroup] for match in _ANY_UNIT.finditer(name)]
     return _ANY_UNIT.sub(" ", name), found[-1] if found else None
 
 
@@ -381,19 +365,14 @@ def split_unclear_unit(name: str) -> tuple[str, str | None]:
         is_counted = numbered and (numbered["unit"] == "W" or _is_only_unit(numbered["unit"]))
         if is_counted and units_in(f"{before} {after}"):
             return split_unclear_unit(f"{before} {after}")
-        if (
-            is_counted
-            or _TIMES.fullmatch(rest.strip())
-            or (unit and rest.strip() in _POWERS_OF_TEN)
-        ):
+        is_scaled = _TIMES.fullmatch(rest.strip()) or (unit and rest.strip() in _POWERS_OF_TEN)
+        if is_counted or is_scaled:
             return f"{before} {unit or ''} {after}", text
-        if unit is not None:
-            continue
         is_word = found[1] == "[" and re.fullmatch(r"[^\W\d]{2,10}", text)
         words = words_of(text)
         is_known = not any(word[0] == "?" or len(word) == 1 for word in words)
-        is_unit = is_word or _UNKNOWN_UNIT.fullmatch(text)
-        if is_unit and not is_known and text.lower() not in MISSING_WORDS:
+        is_unknown = unit is None and (is_word or _UNKNOWN_UNIT.fullmatch(text))
+        if is_unknown and not is_known and text.lower() not in MISSING_WORDS:
             return f"{before} {after}", text
     if foreign := _FOREIGN_UNITS.search(name):
         return _FOREIGN_UNITS.sub(" ", name), foreign[0]
@@ -403,11 +382,14 @@ def split_unclear_unit(name: str) -> tuple[str, str | None]:
 def _is_only_unit(text: str) -> bool:
     """Whether a text is one unit of speed or power. In "80 mS" and "45°" it is a boom."""
     rest, unit = split_unit(text)
-    return (
-        not rest.strip()
-        and not re.fullmatch(r"m ?[SW]", text)
-        and unit in (*_SPEED, *UNITS["power"])
-    )
+    is_boom = re.fullmatch(r"m ?[SW]", text)
+    return not rest.strip() and not is_boom and unit in (*_SPEED, *UNITS["power"])
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell holds a unit and nothing else."""
+    rest, unit = split_unit(split_factor(cell)[0])
+    return unit is not None and not re.sub(r"(?i)\bin\b|[\W_]", "", rest)
 
 
 def unit_named(role: str, text: str) -> str | None:

@@ -64,6 +64,6 @@ def test_a_mast_shows_its_heights_and_the_mean_direction_on_the_circle(run):
 
 
 def test_a_refusal_gives_a_flag_that_works(run):
-    Path("odd.csv").write_text("time,vv\n2024-01-01 00:00,5.5\n2024-01-01 00:10,6.5\n")
-    assert "--column wind_speed=vv" in run.refused("inspect", "odd.csv")
-    assert "It was given." in run("inspect", "odd.csv", "--column", "wind_speed=vv").out
+    Path("odd.csv").write_text("time,xyz\n2024-01-01 00:00,5.5\n2024-01-01 00:10,6.5\n")
+    assert "--column wind_speed=xyz" in run.refused("inspect", "odd.csv")
+    assert "It was given." in run("inspect", "odd.csv", "--column", "wind_speed=xyz").out

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 def small_pieces(monkeypatch):
     monkeypatch.setattr(_chunks, "SMALL_FILE", 0)
     monkeypatch.setattr(_layout, "BLOCK_BYTES", 3000)
-    monkeypatch.setattr(_tables, "_BATCH_VALUES", 300)
+    monkeypatch.setattr(_tables, "BATCH_VALUES", 300)
     monkeypatch.setattr(_tuning, "HEAD_ROWS", 200)
 
 

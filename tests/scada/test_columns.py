@@ -115,7 +115,7 @@ def test_own_sensor_else_the_highest_with_its_own_deviation(tmp_path):
     with pytest.warns(UserWarning, match="'WS 100m' was taken"):
         assert read(table.assign(**{names[4]: -999})) == ["WS 100m", "WS 100m std"]
     assert read(table, columns={"wind_speed": "ws 40M"}) == ["WS 40m", "WS 40m std"]
-    with pytest.raises(ValueError, match="closest are 'WS 40m'"):
+    with pytest.raises(ValueError, match="no column 'WS 41m'; it has 'time', 'WS 40m'"):
         read(table, columns={"wind_speed": "WS 41m"})
 
 

@@ -85,13 +85,13 @@ def test_full_width_digits_in_their_code_page(tmp_path, head):
         assert_same(read_scada(write(tmp_path, written, encoding="cp932")), WIND)
 
 
-def test_an_unknown_column_is_offered_as_the_power(tmp_path):
+def test_a_power_of_unknown_name_is_refused_until_it_is_named(tmp_path):
     written = text("time,REGION,SCADAVALUE", lambda t, p: f"{t},A,{p / 1000}", TABLE[["power"]])
     path = write(tmp_path, written)
-    with pytest.raises(FileError, match="could be the power") as caught:
+    with pytest.raises(FileError, match=r"no power among .*'SCADAVALUE'") as caught:
         read_scada(path)
-    assert "status" not in str(caught.value)
-    table = read_scada(path, columns=caught.value.value, units={"power": "MW"})
+    assert caught.value.parameter == "columns"
+    table = read_scada(path, columns={"power": "SCADAVALUE"}, units={"power": "MW"})
     assert_same(table, TABLE[["power"]])
 
 
@@ -177,7 +177,7 @@ def test_netcdf_at_one_point(tmp_path, engine):
 def test_netcdf_of_a_region_is_refused_with_the_call_that_picks_a_point(tmp_path):
     region = reanalysis([54.0, 54.25])
     region.to_netcdf(path := tmp_path / "era5.nc")
-    with pytest.raises(FileError, match=r"2 values of latitude.*sel\(latitude=\.\.\."):
+    with pytest.raises(FileError, match=r"several points.*sel\(latitude=\.\.\."):
         read_scada(path)
     region.sel(latitude=54.2, method="nearest").to_netcdf(path)
     assert_same(read_scada(path, height=100), WIND.tz_localize("UTC"))

@@ -109,11 +109,11 @@ def test_a_second_row_of_units_must_agree_with_the_first(tmp_path):
         read_scada(write(tmp_path, first + lines("time,ws,power\n,m/s,MW", table=RESTATED[20:])))
 
 
-def test_power_in_per_cent_is_read_by_the_remedy(tmp_path):
+def test_power_in_per_cent_is_read_once_it_is_named(tmp_path):
     path = write(tmp_path, (TABLE["power"] / 20).rename("Power [%]").to_csv())
-    with pytest.raises(FileError, match=r"is in per cent.*'20 kW'") as caught:
+    with pytest.raises(FileError, match=r"no power among .*'Power \[%\]'"):
         read_scada(path)
-    table = read_scada(path, columns=caught.value.value, units={"power": "20 kW"})
+    table = read_scada(path, columns={"power": "Power [%]"}, units={"power": "20 kW"})
     assert_same(table, TABLE[["power"]])
 
 

@@ -1,12 +1,16 @@
-"""The encoding, the separator, the header and the first row of data of a text file."""
+"""The encoding, the separator, the header and the first row of data of a text file.
+
+What the lines around the header say of its columns (units, heights and the meaning of codes) is
+appended to their descriptions, where it counts like part of their names.
+"""
 
 import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from itertools import accumulate, chain, repeat
 from typing import Any
 
 import pyarrow as pa
@@ -14,8 +18,8 @@ import pyarrow as pa
 from ...exceptions import FileError
 from .. import _tuning as tuning
 from .._column_names import parse_column_name
-from .._log import EmptyError, NoDataError, check_limit, shortened
-from ._annotations import as_heights, as_units, from_legend, said_above
+from .._log import EmptyError, NoDataError, check_limit
+from .._vocabulary import MISSING_WORDS, is_unit, words_of
 
 #: Stands for runs of blanks.
 BLANKS = " "
@@ -26,9 +30,14 @@ _VALUE = re.compile(
     r"[-+−－(']?[.,]?\d[\d\s.,:/+'TZe)．：／－-]*|(?!\D*(?:utc|gmt) ?[+-]).*\d:\d\d.*",
     re.IGNORECASE,
 )
-_ROW = re.compile(r'(?:[^,;\t]*[,;\t])?"?\d+[./-]\d+[./-]\d+[ T,;\t]\d+:\d\d[^,;\t]*[,;\t].*\d')
 _COMMENT = re.compile(r"^\s*(#+|//|%(?= )) ?")
 _DATE_THEN_CLOCK = re.compile(r"(\d[./-]\d+)\t(\d\d?:\d\d[\d:.]*)(?:\t([AP]M))?", re.IGNORECASE)
+_HEIGHT = re.compile(r"\d{1,3}([.,]\d+)?")
+_ROUND = re.compile(r"0*[1-9]\d*(\.0+)?")
+_HEIGHT_LABEL = re.compile(r"(?i)\W*(\w+ )?(heights?|level|höhe|hoehe|hauteur|altura)\b")
+_UNIT_LABEL = re.compile(r"(?i)\W*(units?|einheit(en)?|unités?|unidad(es)?)\W*")
+#: A legend is looked for in this many lines above the header, for this many columns.
+_LEGEND_LINES, _LEGEND_COLUMNS = 300, 300
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -39,6 +48,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+# A sign where a letter belongs, as in "£ódŸ".
 _GARBLED = re.compile(
     r"[£¥¹¼½¾¿¯¡¦¨ª¬¸Ÿ\ufffd][^\W\d]{2}|[^\W\d]{2}[£¥¼½¾¿¯¡¦¨¬¸Ÿ\ufffd]|[^\W\d][³¹][^\W\d]"
     r"|[^\W\dm][³¹]"
@@ -46,21 +56,49 @@ _GARBLED = re.compile(
 BLOCK_BYTES = 1 << 22
 
 
-@dataclass(frozen=True)
 class TextLayout:
-    """``width`` is the usual number of cells in a row, and ``first_row`` a line number."""
+    """The header, which is the line that names the most known columns, or the ``wanted`` ones.
 
-    separator: str
-    headers: list[str]
-    descriptions: list[str]
-    preamble: list[str]
-    first_row: int
-    width: int
-    joined_stamps: bool
+    ``width`` is the usual number of cells in a row, and ``first_row`` a line number.
+    """
+
+    def __init__(self, lines: list[str], wanted: Collection[str]) -> None:
+        separator, width = _separator(lines)
+        check_limit(width, tuning.MAX_COLUMNS, "columns")
+        row, headers = _header(lines, separator, width, wanted)
+        self.separator, self.headers, self.preamble = separator, headers, lines[:row]
+        self.width = len(headers) if separator == BLANKS else width
+        self._joins_stamps = width > self.width
+        names, named = list(headers), [name for name in headers if name]
+        above = [split_names(line, separator, width) for line in self.preamble[-3:]]
+        said = [_said_above(cells, headers) for cells in above if separator != BLANKS]
+        if above and len(set(named)) < len(named) and not (said and said[-1]):
+            # A cell above repeated names spans the empty ones after it.
+            upper = _merged(split(lines[row - 1], separator), [""] * len(headers))
+            merged = _merged(accumulate(upper, lambda last, cell: cell or last), names)
+            names = merged if len(set(merged)) > len(set(names)) else names
+        for cells in filter(None, said):
+            names = _merged(cells, names)
+        n_extra = 0
+        for line in range(row + 1, len(lines)):
+            cells = [cell.strip() for cell in split(lines[line], separator)]
+            heights = _as_heights(cells, below_units=n_extra > 0)
+            is_missing = {cell.lower() for cell in cells} <= {"nan", "null", "na", "#n/a"}
+            is_data = not heights and (is_missing or any(map(_VALUE.fullmatch, cells)))
+            if is_data or n_extra == tuning.HEADER_ROWS:
+                break
+            if any(cells) and cells != headers and not (len(cells) == 1 and width > 1):
+                names = names if n_extra else _spanned(names, cells)
+                names = _merged(heights or _as_units(cells) or cells, names)
+                n_extra += 1
+        else:
+            raise EmptyError("it has a header but no rows.", "Check the period that was exported.")
+        self.first_row = line
+        self.descriptions = _merged(_from_legend(self.preamble, headers, names), names)
 
     def cells(self, line: str) -> list[str]:
         """Split a line of data."""
-        return split(line, self.separator, joined_stamps=self.joined_stamps)
+        return split(line, self.separator, joined_stamps=self._joins_stamps)
 
 
 def split(line: str, separator: str, *, joined_stamps: bool = False) -> list[str]:
@@ -76,52 +114,6 @@ def split(line: str, separator: str, *, joined_stamps: bool = False) -> list[str
         with suppress(csv.Error):
             return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return line.replace('"', "").split(separator)
-
-
-def find_layout(lines: list[str], wanted: Collection[str]) -> TextLayout:
-    """Find the line that names the most known columns, or the ``wanted`` ones."""
-    separator, width = _separator(lines)
-    check_limit(width, tuning.MAX_COLUMNS, "columns")
-    row, headers = _header(lines, separator, width, wanted)
-    descriptions, preamble = list(headers), lines[:row]
-    named = [name for name in headers if name]
-    above = [split_names(line, separator, width) for line in preamble[-3:] if separator != BLANKS]
-    said = [said_above(cells, headers) if len(cells) == len(headers) else None for cells in above]
-    if row > 0 and len(set(named)) < len(named) and not (said and said[-1]):
-        merged = _merged(split(lines[row - 1], separator), descriptions, fill=True)
-        descriptions = merged if len(set(merged)) > len(set(descriptions)) else descriptions
-    for cells in filter(None, said):
-        descriptions = _merged(cells, descriptions, fill=False)
-    first_row, extra_rows = row + 1, 0
-    while first_row < len(lines) and extra_rows < tuning.HEADER_ROWS:
-        cells = [cell.strip() for cell in split(lines[first_row], separator)]
-        heights = as_heights(cells, below_units=extra_rows > 0)
-        if not heights and _is_data(cells):
-            break
-        if any(cells) and cells != headers and not (len(cells) == 1 and width > 1):
-            if not extra_rows:
-                descriptions = _spanned(descriptions, cells)
-            descriptions = _merged(heights or as_units(cells) or cells, descriptions, fill=False)
-            extra_rows += 1
-        first_row += 1
-    if first_row == len(lines):
-        raise EmptyError("it has a header but no rows.", "Check the period that was exported.")
-    descriptions = _merged(from_legend(preamble, headers, descriptions), descriptions, fill=False)
-    joined = separator == BLANKS and width > len(headers)
-    width = len(headers) if separator == BLANKS else max(width, 1)
-    return TextLayout(separator, headers, descriptions, preamble, first_row, width, joined)
-
-
-def _is_data(cells: list[str]) -> bool:
-    """Whether a row below the header has a value, or only the words for a missing one."""
-    is_missing = {cell.lower() for cell in cells} <= {"nan", "null", "na", "#n/a"}
-    return is_missing or any(_VALUE.fullmatch(cell) for cell in cells)
-
-
-def rows_among(preamble: list[str]) -> list[str]:
-    """The lines above a header that are rows of an earlier table."""
-    rows = [line for line in preamble if _ROW.match(line[:200])]
-    return rows if len(rows) > 2 else []
 
 
 def _separator(lines: list[str]) -> tuple[str, int]:
@@ -163,23 +155,13 @@ def _header(
             fits = 2 * len(cells) > width
             score = (fits, len(roles) + asked, min(len(filled), width), len(cells) == width)
             # A remark may name as many columns as the header that follows it.
-            follows_remark = (
-                best is not None
-                and len(cells) == width
-                and "time" in roles
-                and len(roles) > 1
-                and bool(_COMMENT.match(lines[best[1]]))
-                and not _COMMENT.match(line)
-            )
-            if best is None or score > best[0] or follows_remark:
+            is_header = len(cells) == width and "time" in roles and len(roles) > 1
+            follows_remark = best and _COMMENT.match(lines[best[1]]) and not _COMMENT.match(line)
+            if best is None or score > best[0] or (is_header and follows_remark):
                 best = score, row, cells
     if best is None or not best[0][0]:
-        start = next((line for line in lines if line.strip()), "")
-        raise NoDataError(
-            f"no line of column names was found in its first {tuning.MAX_PREAMBLE:,} lines, "
-            f"which begin {shortened(start, 40)!r}.",
-            "Add a header such as 'time,wind_speed,power'.",
-        )
+        cause = f"no line of column names was found in its first {tuning.MAX_PREAMBLE:,} lines."
+        raise NoDataError(cause, "Add a header such as 'time,wind_speed,power'.")
     return best[1], best[2]
 
 
@@ -206,14 +188,74 @@ def _spanned(names: list[str], below: list[str]) -> list[str]:
     return names
 
 
-def _merged(cells: list[str], names: list[str], *, fill: bool) -> list[str]:
-    """Add another header row to the names; with ``fill``, a cell spans the empty ones after it."""
-    merged, last = [], ""
-    for i, name in enumerate(names):
-        cell = cells[i].strip() if i < len(cells) else ""
-        last = cell or (last if fill else "")
-        merged.append(f"{name} {last}".strip())
-    return merged
+def _merged(cells: Iterable[str], names: list[str]) -> list[str]:
+    """Add another header row to the names."""
+    padded = chain(cells, repeat(""))
+    return [f"{name} {cell.strip()}".strip() for name, cell in zip(names, padded, strict=False)]
+
+
+def _as_heights(cells: list[str], *, below_units: bool) -> list[str] | None:
+    """A row as heights in metres, if it says so or repeats a few round numbers below the units."""
+    filled = [cell for cell in cells if cell]
+    numbers = [cell.replace(",", ".") for cell in filled if _HEIGHT.fullmatch(cell)]
+    is_labelled = bool(numbers) and bool(_HEIGHT_LABEL.match(filled[0]))
+    is_round = len(numbers) == len(filled) > 2 and all(map(_ROUND.fullmatch, numbers))
+    if is_labelled or (below_units and is_round and 2 * len(set(numbers)) <= len(numbers)):
+        return [f"{cell.replace(',', '.')} m" if _HEIGHT.fullmatch(cell) else "" for cell in cells]
+    return None
+
+
+def _as_units(cells: list[str]) -> list[str] | None:
+    """A row of units with each in brackets, which mark it as one even if it is unknown."""
+    if not any(is_unit(cell) or _UNIT_LABEL.fullmatch(cell) for cell in cells):
+        return None
+    bare = ("" if _UNIT_LABEL.fullmatch(cell) else cell.strip("#()[] ") for cell in cells)
+    return ["" if cell.lower() in MISSING_WORDS else f"[{cell}]" for cell in bare]
+
+
+def _said_above(cells: list[str], names: list[str]) -> list[str] | None:
+    """The units or heights in a row that stands above the header and has its width."""
+    if len(cells) != len(names):
+        return None
+    if heights := _as_heights(cells, below_units=False):
+        return heights
+    if not (units := _as_units(cells)):
+        return None
+    # Such a row may begin with a station's number or a title.
+    roles = (parse_column_name(name).role for name in names)
+    signals = [role not in (None, "time", "calendar", "turbine", "status") for role in roles]
+    if not any(is_unit(cell) and signal for cell, signal in zip(cells, signals, strict=False)):
+        signals = [signal and any(map(_UNIT_LABEL.fullmatch, cells)) for signal in signals]
+    places = zip(cells, units, signals, strict=True)
+    return [unit if signal or is_unit(cell) else "" for cell, unit, signal in places]
+
+
+def _from_legend(preamble: list[str], headers: list[str], descriptions: list[str]) -> list[str]:
+    """What lines such as "FH : mean wind speed (in 0.1 m/s)" add to each column."""
+    text = "\n".join(line[:4000] for line in preamble[-_LEGEND_LINES:])
+    lower, added = text.lower(), [""] * len(headers)
+    for column, header in enumerate(headers[:_LEGEND_COLUMNS]):
+        if not header or header.lower() not in lower:
+            continue
+        name, word = parse_column_name(descriptions[column]), re.escape(header)
+        entry = re.search(rf"(?m)^\W*{word}(?:\s*[:=][\s-]*|\s+-\s+|\s\s+|[\t;,] ?)(\w.*)", text)
+        mention = re.search(
+            rf"""(?i)(?<!\w){word}["']?(?: units?)?(?: in |\s*[:=(\[]\s*["']?)([^,;"'\n]+)""", text
+        )
+        # "Rated power in MW" is not about the column "power".
+        line = text[text.rfind("\n", 0, mention.start()) + 1 : mention.start()] if mention else ""
+        mention = None if "other" in words_of(re.split(r"[,;:\t]", line)[-1]) else mention
+        phrases = re.split(r"[()\[\];\t]|[,.] | in | / ", entry[1][:300] if entry else "")
+        meaning = re.sub(r"(?i)\b(merra-?2|era-?5)\b", "", phrases[0]).strip()
+        unit = next(filter(is_unit, phrases), "").strip()
+        if not unit and mention and is_unit(stated := re.split(r"[)\]]|\. | and ", mention[1])[0]):
+            unit = stated
+        explained = parse_column_name("" if is_unit(meaning) else meaning)
+        if explained.role and explained.grade and not (name.role and name.grade):
+            added[column] = meaning
+        if unit and name.unit is None:
+            added[column] += f" [{unit}]"
+    return added
 
 
 def detect_encoding(head: bytes, given: str | None) -> str:
@@ -249,57 +291,47 @@ def _code_page(head: bytes) -> str:
     # pages. Only whole words outside ASCII show another script.
     if not re.search(rb"[\x80-\xff]{4}", head):
         pages = ("cp1252", "cp1250", "cp1254", "cp1257")
-        return min(pages, key=lambda page: n_garbled(head.decode(page, "replace")))
+        return min(pages, key=lambda page: len({*_GARBLED.findall(head.decode(page, "replace"))}))
     from charset_normalizer import from_bytes
 
     lines = [line for line in head.splitlines() if not line.isascii()]
     best = from_bytes(b"\n".join(lines[:200])).best()
-    return best.encoding if best and not is_wide(best.encoding) else "cp1252"
+    return best.encoding if best and not _is_wide(best.encoding) else "cp1252"
 
 
-def n_garbled(text: str) -> int:
-    """How many distinct words hold a sign where a letter belongs, as in "£ódŸ"."""
-    return len(set(_GARBLED.findall(text)))
-
-
-def is_wide(encoding: str) -> bool:
+def _is_wide(encoding: str) -> bool:
     """Whether a line end takes more than one byte."""
     return encoding.replace("_", "-").startswith(("utf-16", "utf-32"))
 
 
 def as_utf8(block: Any, encoding: str) -> Any:
     """Whole lines as UTF-8. Bytes that are not UTF-8 after all are taken as Western."""
-    if block.isascii() or is_wide(encoding):
+    if block.isascii() or _is_wide(encoding):
         return block
     try:
         return block.decode(encoding).encode()
     except UnicodeDecodeError:
         if encoding != "utf-8":
             return block.decode(encoding, "replace").encode()
-    text = block.decode(errors="surrogateescape")
-    return text.translate(_WESTERN).encode()
+        return block.decode(errors="surrogateescape").translate(_WESTERN).encode()
 
 
 def blocks_of(stream: Any, encoding: str, skip: int = 0, size: int = 0) -> Iterator[bytearray]:
     """Whole lines in blocks of about ``size`` bytes, from byte ``skip`` on, for ``as_utf8``."""
-    if is_wide(encoding):
+    if _is_wide(encoding):
         decoder = codecs.getincrementaldecoder(encoding)("replace")
         stream = pa.TransformInputStream(
             pa.PythonFile(stream, "r"), lambda data: decoder.decode(data).encode()
         )
     stream.read(skip)
-    rest = bytearray()
-    while True:
+    rest, count = bytearray(), None
+    while count != 0:
         block = bytearray(len(rest) + (size or BLOCK_BYTES))
         block[: len(rest)] = rest
         with memoryview(block) as view:
             count = stream.readinto(view[len(rest) :])
         del block[len(rest) + count :]
-        if not count:
-            if block:
-                yield block
-            return
-        cut = _last_line_end(block)
+        cut = _last_line_end(block) if count else len(block)
         rest = block[cut:]
         del block[cut:]
         if block:
@@ -307,18 +339,12 @@ def blocks_of(stream: Any, encoding: str, skip: int = 0, size: int = 0) -> Itera
 
 
 def _last_line_end(block: bytearray) -> int:
-    end = 0
-    while True:
-        window = (end, end + tuning.MAX_LINE + 1)
-        last = block.rfind(b"\n", *window) + 1 or block.rfind(b"\r", *window) + 1
-        if not last:
-            break
-        end = last
+    end, span = 0, tuning.MAX_LINE + 1
+    while cut := block.rfind(b"\n", end, end + span) + 1 or block.rfind(b"\r", end, end + span) + 1:
+        end = cut
     if len(block) - end > tuning.MAX_LINE:
-        raise FileError(
-            f"a line is longer than the limit of {tuning.MAX_LINE:,} bytes.",
-            "Check that it is a table with one row per line.",
-        )
+        cause = f"a line is longer than the limit of {tuning.MAX_LINE:,} bytes."
+        raise FileError(cause, "Check that it is a table with one row per line.")
     # A line break inside quotes is no place to cut, if one nearby is outside them.
     if block.find(b'"', max(end - 4096, 0), end) >= 0 and block.count(b'"', 0, end) % 2:
         earlier = end
