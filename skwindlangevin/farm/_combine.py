@@ -53,11 +53,8 @@ def combine_turbines(
     ``sensors`` carries the faults on to the next.
     """
     if not isinstance(wind_correlation, Real) or not 0 <= float(wind_correlation) <= 1:
-        raise ParameterError(
-            f"<parameter> must be from 0 to 1, not {wind_correlation!r}.",
-            "Correct it.",
-            parameter="wind_correlation",
-        )
+        cause = f"<parameter> must be from 0 to 1, not {wind_correlation!r}."
+        raise ParameterError(cause, "Correct it.", parameter="wind_correlation")
     has_wind = rows.turbines_with("wind_speed")
     if with_wind is not None and rows.names:
         has_wind = np.array([name in with_wind for name in rows.names])
@@ -174,9 +171,7 @@ def _warn_of_a_total(rows: TurbineRows, members: Flags) -> None:
     if len(cells) >= 30 and (shares := halves.mean(axis=0)).max() > 0.9:
         name = np.array(rows.names)[members][np.argmax(shares)]
         cause = f"The power of {str(name)!r} is the sum of the others'."
-        remedy = (
-            "If it is the farm's total, it is now counted twice: name the others with <parameter>."
-        )
+        remedy = "If it is the farm's total, it is counted twice: name the others with <parameter>."
         warn(DataWarning(cause, remedy, parameter="turbines"))
 
 

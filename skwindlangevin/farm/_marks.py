@@ -177,10 +177,8 @@ class AbnormalOperation:
         marks = block.spread(self._marks, NORMAL)
         if self._stops is None:
             return (marks > NORMAL) | ((marks == NO_STATUS) & standing(cells))
-        times = block.times
-        return (marks > NORMAL) | stopped_cells(
-            self._stops, times.start, times.stop, block.shape[1]
-        )
+        stopped = stopped_cells(self._stops, block.times.start, block.times.stop, block.shape[1])
+        return (marks > NORMAL) | stopped
 
 
 def chosen_values(values: list[Any], normal_status: Any) -> Flags:

@@ -244,11 +244,8 @@ def _unless_stuck(means: Floats, name: str, usual: float, n_blocks: int) -> Floa
     dropped = np.isclose(lowest, highest, rtol=1e-9).repeat(n_blocks) & (excess > 1)
     starts = np.flatnonzero(np.append(True, ~np.isclose(means[1:], means[:-1], rtol=1e-9)))
     sizes = np.diff(starts, append=len(means))
-    doubted = (
-        np.repeat(sizes >= tuning.LONGEST_REPEAT, sizes)
-        & (np.abs(excess) > tuning.DOUBTFUL_AIR)
-        & ~dropped
-    )
+    lasting = np.repeat(sizes >= tuning.LONGEST_REPEAT, sizes)
+    doubted = lasting & (np.abs(excess) > tuning.DOUBTFUL_AIR) & ~dropped
     for stuck, effect in ((dropped, "there it counts as missing"), (doubted, "losses may be off")):
         if stuck.any():
             cause = f"'{name}' is stuck at {means[stuck][0]:.4g} {QUANTITIES[name].unit}"

@@ -61,7 +61,10 @@ class Periods:
         numbers = slots[self.slot_starts] // clock.n_slots
         self.starts = group_starts(numbers)
         self.sizes = np.diff(self.starts, append=len(numbers))
-        self.numbers = numbers[self.starts]
+        first = self.slot_starts[self.starts]
+        last = np.append(first[1:], len(ticks)) - 1
+        #: Each period's number, and its first and last time.
+        self.spans = np.column_stack([numbers[self.starts], ticks[first], ticks[last]])
 
     def slot_means(self, values: Floats) -> Floats:
         """From times to slots."""
@@ -135,20 +138,16 @@ def judge_wind(wind: Floats, power: Floats, periods: Periods, gusty: bool) -> tu
     overall, agreed_overall = consensus(~np.isnan(wind))
     speed, agreed = np.where(running, speed, overall), np.where(running, agreed, agreed_overall)
     # The highest reading is set against the second highest, so that wakes cannot outvote it.
-    second = np.take_along_axis(
-        np.sort(wind, axis=1), np.maximum(_count(~np.isnan(wind)) - 2, 0), axis=1
-    )
+    place = np.maximum(_count(~np.isnan(wind)) - 2, 0)
+    second = np.take_along_axis(np.sort(wind, axis=1), place, axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         share, load = wind / speed, power / usual_power
+    above_cut_in = tuning.CUT_IN + tuning.DEAD_CUPS
     # One running turbine overrules another only where the other's reading is impossible.
     low = agreed | (running & (still | (wind < tuning.CUT_IN)))
-    low &= (speed - wind > tuning.LEAST_GAP) & (speed > tuning.CUT_IN + tuning.DEAD_CUPS)
+    low &= (speed - wind > tuning.LEAST_GAP) & (speed > above_cut_in)
     # Just above cut-in, as in a deep wake, a turbine gives little and both its sensors are right.
-    low &= ~(
-        still
-        & ~standing_still(power, tuning.LIGHT_LOAD)
-        & (wind > tuning.CUT_IN + tuning.DEAD_CUPS)
-    )
+    low &= ~(still & ~standing_still(power, tuning.LIGHT_LOAD) & (wind > above_cut_in))
     high = agreed & (wind - second > tuning.LEAST_GAP)
     suspect = (low & (share < tuning.FAR_BELOW)) | (high & (tuning.FAR_BELOW * wind > second))
     if not gusty:
@@ -197,15 +196,14 @@ class SensorCheck:
         self, block: GridBlock, cells: dict[str, Floats], members: Flags, names: list[str]
     ) -> Flags:
         """Replace wrong readings in ``cells``; mark the stops that a wrong anemometer hid."""
-        ticks = self._ticks[block.times]
-        periods = Periods(ticks, self._clock)
-        self._n_periods += len(periods.numbers)
+        periods = Periods(self._ticks[block.times], self._clock)
+        self._n_periods += len(periods.starts)
         wrong, blameless, slots = self._judge(cells, members, periods)
         hidden = np.zeros(block.shape, dtype=bool)
         for name, flags in wrong.items():
             if not flags.any():
                 continue
-            self._note(name, flags & ~blameless.get(name, np.False_), periods, ticks, names)
+            self._note(name, flags & ~blameless.get(name, np.False_), periods, names)
             faulty = periods.to_times(flags)
             trusted = np.where(faulty | ~members, np.nan, cells[name])
             others = circular_mean(trusted, 1) if name == "wind_direction" else known_mean(trusted)
@@ -260,15 +258,10 @@ class SensorCheck:
         rows = block.rows.start + at if isinstance(block.rows, slice) else block.rows[at]
         self._patches.append((name, rows, cells[name].ravel()[block.cells[at]]))
 
-    def _note(
-        self, name: str, wrong: Flags, periods: Periods, ticks: Integers, names: list[str]
-    ) -> None:
+    def _note(self, name: str, wrong: Flags, periods: Periods, names: list[str]) -> None:
         mostly = 2 * np.add.reduceat(wrong, periods.starts, dtype=np.int64) > periods.sizes[:, None]
-        first = periods.slot_starts[periods.starts]
-        last = np.append(first[1:], len(ticks)) - 1
-        spans = np.column_stack([periods.numbers, ticks[first], ticks[last]])
         for turbine in np.flatnonzero(mostly.any(axis=0)):
-            self._wrong[names[turbine], name].append(spans[mostly[:, turbine]])
+            self._wrong[names[turbine], name].append(periods.spans[mostly[:, turbine]])
 
     def mended(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows of the latest table, with the readings that were replaced."""

@@ -58,15 +58,13 @@ def classify(
     top = curves["own"][:, -1:]
     producing = periods["power"] > tuning.PRODUCING * top
     working, stuck = find_stuck(periods, producing, top)
-    shifted = find_shifts(periods, offsets, working, producing)
+    faults = stuck + find_shifts(periods, offsets, working, producing)
     farm, sound = farm_signals(periods, offsets, working), working["wind_speed"]
     readings = Readings(curves, conditions_of(periods, farm, air, sound))
     states, outages = find_states(periods, readings, sound, cut_out)
     free = np.isin(states, (RUNNING, IDLE)) & ~(readings.wind > tuning.STORM * cut_out)
     neighbours = free & (periods.marks == NORMAL) & _tells_the_wind(readings)
-    return Operation(
-        periods, readings, states, sound, free, neighbours, farm, outages, [*stuck, *shifted]
-    )
+    return Operation(periods, readings, states, sound, free, neighbours, farm, outages, faults)
 
 
 def classify_at_once(readings: Readings) -> tuple[Flags, Flags]:
@@ -107,9 +105,7 @@ def find_states(
         wanted = np.where(storm[turbine], 0, expected[turbine] / top[turbine])
         own = readings.own[turbine] / top[turbine]
         episodes += find_curtailment(turbine, state, mark, load, wanted)
-        episodes += find_stops(
-            turbine, state, mark, load, wanted, np.where(sound[turbine], own, np.nan)
-        )
+        episodes += find_stops(turbine, state, mark, load, wanted, own)
         # Only what both its anemometer and its neighbours promise is evidence of a cap.
         least = np.where(storm[turbine], 0, np.fmin(wanted, own))
         caps = find_caps(turbine, state, load, least, wanted, periods.step)
@@ -164,13 +160,10 @@ def find_stops(
 ) -> list[Episode]:
     """A stop lasts through calms and gaps, until the turbine produces again."""
     marked = np.isin(mark, (ABNORMAL, INTERRUPTED))
-    short = (
-        (state == RUNNING)
-        & (load < tuning.STOP_EDGE * np.fmin(wanted, own))
-        & (wanted > tuning.PRODUCING)
-    )
+    due = wanted > tuning.PRODUCING
+    short = (state == RUNNING) & due & (load < tuning.STOP_EDGE * np.fmin(wanted, own))
     partly = short & ((mark == INTERRUPTED) | (marked & (load < tuning.MARKED_STOP * wanted)))
-    down = ((state == IDLE) & (wanted > tuning.PRODUCING)) | partly
+    down = ((state == IDLE) & due) | partly
     # In a wake or a lull one turbine may lack the wind that the others have, and its own
     # anemometer then says so. Ice or zeros make it say the same, so that excuses only light wind.
     needed = np.where(own < tuning.PRODUCING, 2, 1) * tuning.STOP_EVIDENCE

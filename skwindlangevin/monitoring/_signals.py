@@ -160,9 +160,8 @@ def without_curtailment(
 def _with_set_points(signals: FarmSignals) -> TurbineRows | None:
     if "power_setpoint" not in signals.record.columns:
         return None
-    return signals.rows or TurbineRows(
-        pd.DataFrame(signals.record.columns, signals.ticks.view("M8[ns]"))
-    )
+    times = signals.ticks.view("M8[ns]")
+    return signals.rows or TurbineRows(pd.DataFrame(signals.record.columns, times))
 
 
 def checked_totals(table: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -358,12 +357,10 @@ def warn_of_false_calm(
     first = starts[new][0]
     when = stamps_at([int(blocks.numbers[first]) * round(blocks.seconds * NANOSECONDS)], like)[0]
     when = words.stamp(when) if isinstance(when, pd.Timestamp) else f"second {when:,.0f}"
-    warn(
-        DataWarning(
-            f"The wind speed stands at {blocks.speed[first]:.1f} m/s for "
-            f"{words.duration((stops - starts)[new].sum() * blocks.seconds)}, first from {when}, "
-            "unlike a true calm. That time counts as low wind, so a stop in it is not found.",
-            "Check for a dead anemometer or a logger that fills gaps with zeros, and take the wind "
-            "from a neighbour or a mast.",
-        )
+    cause = (
+        f"The wind speed stands at {blocks.speed[first]:.1f} m/s for "
+        f"{words.duration((stops - starts)[new].sum() * blocks.seconds)}, first from {when}, "
+        "unlike a true calm. That time counts as low wind, so a stop in it is not found."
     )
+    remedy = "Check for a dead anemometer or gaps filled with zeros, and use a neighbour's wind."
+    warn(DataWarning(cause, remedy))

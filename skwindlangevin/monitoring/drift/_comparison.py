@@ -173,10 +173,8 @@ def compare(watched: ScoredPeriod, healthy: DriftTables | None) -> Comparison:
 def _lasting(points: pd.DataFrame, step: float) -> pd.Series:
     """Mark the stable points at which power stays, unlike the chance zeros of a noisy drift."""
     total = points["count"].groupby(level="wind_speed").transform("sum")
-    fewest = np.maximum(
-        max(tuning.STATE_SECONDS / step, tuning.STATE_ROWS), tuning.STATE_SHARE * total
-    )
-    return points["stable"] & (points["count"] >= fewest)
+    fewest = max(tuning.STATE_SECONDS / step, tuning.STATE_ROWS)
+    return points["stable"] & (points["count"] >= np.maximum(fewest, tuning.STATE_SHARE * total))
 
 
 def _below_reference(
@@ -210,12 +208,10 @@ def _at(speeds: list[float]) -> str:
 
 def _fit_dynamics(watched: ScoredPeriod, cells: Flags, lag: int) -> DriftTables | None:
     """The drift of the chosen cells, at the step of the reference; ``None`` if they are too few."""
-    fitted = watched.fitted
-    if fitted["step"] >= COARSE_STEP:
+    rated_power, step = watched.fitted["rated_power"], watched.fitted["step"]
+    if step >= COARSE_STEP:
         return _fit_averages(watched, cells)
-    model = KramersMoyalEstimator(
-        lag=lag, n_sectors=1, rated_power=fitted["rated_power"], dt=fitted["step"]
-    )
+    model = KramersMoyalEstimator(lag=lag, n_sectors=1, rated_power=rated_power, dt=step)
     return _tabulate(model) if _fits(model, _fast_rows(watched, cells)) else None
 
 

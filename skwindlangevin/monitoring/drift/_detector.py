@@ -280,9 +280,8 @@ class DriftAnomalyDetector(OutlierMixin, StoredEstimator):
         if self._fitted["reference"] and self.dt_ >= COARSE_STEP:
             paths = _draw_averages(watched, n_samples, draw_seed(random_state))
         elif self._model is not None:
-            paths = self._model.sample(
-                watched.corrected_wind(), n_samples, random_state=random_state
-            )
+            wind = watched.corrected_wind()
+            paths = self._model.sample(wind, n_samples, random_state=random_state)
         else:
             raise DataError("The reference was too short to draw from.", "Fit on a longer period.")
         return watched.signals.to_input_rows(paths)
@@ -344,8 +343,6 @@ def unwrap(estimator: Any, X: Any) -> tuple[DriftAnomalyDetector, Any]:
     """The detector in a pipeline or search (which lack ``events``), and ``X`` as it reaches it."""
     *transformers, detector = steps_of(estimator, fitted=False)
     if not isinstance(detector, DriftAnomalyDetector):
-        raise ParameterError(
-            f"This needs a fitted DriftAnomalyDetector, not {type(detector).__name__}.",
-            "Pass one, or a pipeline or search that ends in one.",
-        )
+        cause = f"This needs a fitted DriftAnomalyDetector, not {type(detector).__name__}."
+        raise ParameterError(cause, "Pass one, or a pipeline or search that ends in one.")
     return detector, transform_through(transformers, X)

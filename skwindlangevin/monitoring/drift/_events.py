@@ -198,8 +198,7 @@ class EventMerger:
         self._before.extend(JudgedWindow(*values) for values in state["before"])
         self._next, self._free_from = state["next"], state["free_from"]
         if self._names and state.get("tracker"):
-            self._tracker = ShortfallTracker(len(self._names))
-            self._tracker.restore(*state["tracker"])
+            self._tracker = ShortfallTracker(len(self._names), state["tracker"])
         if event := state["open"]:
             head, tail = ([JudgedWindow(*row) for row in event[end]] for end in ("head", "tail"))
             self._open = OpenEvent(**event | {"head": head, "tail": tail})
@@ -304,9 +303,7 @@ def event_table(
     events: list[Event], like: pd.DatetimeIndex | None, rated_power: float, *, turbines: bool
 ) -> pd.DataFrame:
     """The public view of events, with time stamps like those of the data."""
-    start, end, kind, deficit, lost, p_value, turbine = (
-        [event[i] for event in events] for i in range(7)
-    )
+    start, end, kind, deficit, lost, p_value, turbine = ([e[i] for e in events] for i in range(7))
     table = pd.DataFrame(
         {
             "start": stamps_at(start, like),

@@ -245,12 +245,10 @@ def _cross_fit(
 def _correlation(standard: Floats) -> float:
     """The correlation between the residuals of neighbouring blocks."""
     values = np.clip(standard.ravel(), -3, 3)
-    first, second = values[:-1], values[1:]
-    both = ~np.isnan(first + second)
-    size = np.sum(first[both] ** 2 + second[both] ** 2) / 2
-    return (
-        float(np.clip(first[both] @ second[both] / size, *tuning.CORRELATIONS)) if size > 0 else 0.5
-    )
+    both = ~np.isnan(values[:-1] + values[1:])
+    first, second = values[:-1][both], values[1:][both]
+    size = np.sum(first**2 + second**2) / 2
+    return float(np.clip(first @ second / size, *tuning.CORRELATIONS)) if size > 0 else 0.5
 
 
 def robust_z_scores(scores: Floats) -> Floats:

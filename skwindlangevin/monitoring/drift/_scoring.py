@@ -22,21 +22,10 @@ from ...farm._marks import standing
 from .. import _tuning as tuning
 from .._signals import FarmSignals, Limits, TurbineSet, WindBlocks, without_curtailment
 from . import _expected_power as model
+from . import _window_tests as testing
 from ._turbines import TurbineAccount, fit_curves, turbine_blocks
 from ._window_grid import WindowGrid, WindowLayout, to_grid
-from ._window_tests import (
-    ALARM,
-    CURTAILED,
-    NO_DATA,
-    JudgedWindow,
-    Reference,
-    WindowTests,
-    brief_stops,
-    fit_tail,
-    judge,
-    split_windows,
-    standardise,
-)
+from ._window_tests import ALARM, CURTAILED, NO_DATA, JudgedWindow, Reference, WindowTests
 
 
 class DetectorState(TypedDict):
@@ -109,7 +98,7 @@ class ScoredPeriod:
         """Judge every window of ``signals``."""
         refuse_spikes(signals.record["wind_speed"], signals.record["power"], fitted)
         grid = to_grid(signals, layout_of(fitted), fitted["rated_power"], fitted["air"])
-        return cls(fitted, signals, judge(grid, fitted["reference"], fitted["rate"]))
+        return cls(fitted, signals, testing.judge(grid, fitted["reference"], fitted["rate"]))
 
     @classmethod
     def watched(cls, signals: FarmSignals, fitted: DetectorState) -> "ScoredPeriod":
@@ -154,7 +143,7 @@ class ScoredPeriod:
     def windows(self) -> list[JudgedWindow]:
         """The windows as the event merger takes them."""
         turbines = self.account.by_window if self.account else None
-        return list(split_windows(self.tests, self.fitted["rate"], turbines))
+        return list(testing.split_windows(self.tests, self.fitted["rate"], turbines))
 
     def window_table(self) -> pd.DataFrame:
         """The public view of the windows."""
@@ -166,7 +155,7 @@ class ScoredPeriod:
             for values in (grid.power, tests.expected)
         )
         judged = ~np.isnan(tests.p_value)
-        kinds = [window.kind for window in split_windows(tests, self.fitted["rate"], None)]
+        kinds = [window.kind for window in testing.split_windows(tests, self.fitted["rate"], None)]
         deficit = 1 - power / np.where(judged, expected, np.nan)
         index = stamps_at(grid.numbers * grid.layout.length, self.signals.index)
         figures = np.array([power, expected, deficit, tests.p_value])
@@ -183,14 +172,11 @@ class ScoredPeriod:
         # What turbines at standstill do not explain, in turbines' worth of power.
         missing = sum(w.loss.sum() - np.asarray(w.turbines)[2].sum() for w in alarms)
         if missing / sum(w.expected.sum() for w in alarms) * (len(fleet["names"]) + 1) > 0.5:
-            warn(
-                DataWarning(
-                    "Most windows have an alarm, and a detector fitted on farm signals cannot "
-                    f"tell whether these {len(fleet['names'])} turbines are the whole farm.",
-                    "If one is absent from the table, this is no loss: fit on the per-turbine "
-                    "table.",
-                )
+            cause = (
+                "Most windows have an alarm, and a detector fitted on farm signals cannot "
+                f"tell whether these {len(fleet['names'])} turbines are the whole farm."
             )
+            warn(DataWarning(cause, "If one is absent, this is no loss: fit on per-turbine rows."))
 
     def wind_blocks(self) -> WindBlocks:
         """The measured wind of the blocks that have data."""
@@ -303,9 +289,9 @@ def _fit_reference(grid: WindowGrid) -> tuple[Reference | None, Flags]:
         dipped = model.robust_z_scores(depth) > tuning.SHORT_STOP_Z
         if np.sum(healthy & ~dipped & ~np.isnan(depth)) >= tuning.FEWEST_WINDOWS:
             stopped, healthy = stopped | dipped, healthy & ~dipped
-            dip_tail = fit_tail(depth[healthy & ~np.isnan(depth)], tuning.LEAST_DIP_SCALE)
-            dip_scores = standardise(depth, dip_tail)
-    level_tail = fit_tail(level.scores[healthy], tuning.LEAST_LEVEL_SCALE)
+            dip_tail = testing.fit_tail(depth[healthy & ~np.isnan(depth)], tuning.LEAST_DIP_SCALE)
+            dip_scores = testing.standardise(depth, dip_tail)
+    level_tail = testing.fit_tail(level.scores[healthy], tuning.LEAST_LEVEL_SCALE)
     reference = Reference(
         wind_range=wind_range,
         knots=knots,
@@ -321,11 +307,11 @@ def _fit_reference(grid: WindowGrid) -> tuple[Reference | None, Flags]:
         level_tail=level_tail,
         dip_tail=dip_tail,
         numbers=grid.numbers[healthy],
-        history=np.array([standardise(level.scores, level_tail), dip_scores])[:, healthy],
+        history=np.array([testing.standardise(level.scores, level_tail), dip_scores])[:, healthy],
         n_brief_stops=0,
     )
     if dip_tail is None:
-        reference["n_brief_stops"] = len(brief_stops(judge(grid, reference, 0.0)))
+        reference["n_brief_stops"] = len(testing.brief_stops(testing.judge(grid, reference, 0.0)))
     return reference, stopped
 
 

@@ -40,20 +40,16 @@ def turbine_blocks(signals: FarmSignals, grid: WindowGrid, unit: float) -> Turbi
     edges = grid.edges[:: grid.layout.n_cells]
     places = np.flatnonzero(np.diff(edges))
     starts, members = edges[places], [rows.names.index(name) for name in fleet["names"]]
-    columns = [
-        table[name].to_numpy(np.float32, na_value=np.nan) for name in ("wind_speed", "power")
-    ]
+    columns = [table[n].to_numpy(np.float32, na_value=np.nan) for n in ("wind_speed", "power")]
     parts = []
     for block in rows.blocks(starts):
         own = starts[slice(*np.searchsorted(starts, [block.times.start, block.times.stop]))]
         wind, power = (block.spread(column, np.nan) for column in columns)
         still = power <= STANDING * unit / len(members)
         means = [means_between(values, own - own[0]) for values in (wind, power)]
-        stood = (
-            means_between(still.astype(np.float32), own - own[0])
-            if still.any()
-            else np.zeros_like(means[1])
-        )
+        stood = np.zeros_like(means[1])
+        if still.any():
+            stood = means_between(still.astype(np.float32), own - own[0])
         parts.append([*means, stood])
     wind, power, stood = np.concatenate(parts, axis=1)[..., members].transpose(0, 2, 1)
     sector = sector_of(grid.direction.ravel()[places], N_SECTORS)
@@ -133,10 +129,11 @@ class Shortfall(NamedTuple):
 class ShortfallTracker:
     """Follows each turbine from one chunk into the next, and keeps its lasting losses."""
 
-    def __init__(self, n_turbines: int) -> None:
-        self.finished: list[Shortfall] = []
-        self._runs: Floats = np.zeros((n_turbines, 2, kernel.FARM + 1))
-        self._enough = np.full(n_turbines, np.inf)
+    def __init__(self, n_turbines: int, state: tuple[Any, ...] | None = None) -> None:
+        """Begin anew, or go on from the result of ``to_state``."""
+        fresh: Any = [], np.zeros((n_turbines, 2, kernel.FARM + 1)), np.full(n_turbines, np.inf)
+        finished, runs, self._enough = state or fresh
+        self.finished, self._runs = [Shortfall(*values) for values in finished], runs.copy()
 
     def add(self, account: TurbineAccount) -> None:
         """Take the next blocks."""
@@ -166,11 +163,6 @@ class ShortfallTracker:
     def to_state(self) -> tuple[Any, ...]:
         """What the blocks so far have left, as plain values."""
         return [tuple(one) for one in self.finished], self._runs, self._enough
-
-    def restore(self, finished: list[tuple], runs: Floats, enough: Floats) -> None:
-        """Go on from the result of ``to_state``."""
-        self.finished = [Shortfall(*values) for values in finished]
-        self._runs, self._enough = runs.copy(), enough
 
 
 def _confirmed(turbines: Any, runs: Floats) -> list[Shortfall]:

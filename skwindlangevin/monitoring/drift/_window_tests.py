@@ -154,12 +154,11 @@ def judge(grid: WindowGrid, reference: Reference | None, rate: float) -> WindowT
     if reference["dips"] and (dip_tail := reference["dip_tail"]):
         dips = model.find_dips(grid, knots, shapes[:, 0], reference["dips"], usable)
         scores[judged, 1] = standardise(dips.deepest()[judged], dip_tail)
-        p_values[:, 1] = exceedance(scores[:, 1], dip_tail["degrees"])
+        degrees = dip_tail["degrees"]
+        p_values[:, 1] = exceedance(scores[:, 1], degrees)
         # (D8): Šidák correction for two tests: 1 - (1 - p)².
         p_values = p_values * (2 - p_values)
-        threshold = stats.t.isf(
-            rate / 2, dip_tail["degrees"], dip_tail["centre"], dip_tail["scale"]
-        )
+        threshold = dip_tail["centre"] + dip_tail["scale"] * stats.t.isf(rate / 2, degrees)
         path = grid.power - dips.residual
         cells += path - grid.to_cells(grid.block_means(path))
     cells[grid.seconds == 0] = np.nan
@@ -219,9 +218,8 @@ def split_windows(
             in_dips = tests.dips.loss(i, tests.dip_threshold) * grid.seconds[i]
             beside = (loss.sum() - in_dips.sum()) / expected[i].sum()
             few = np.count_nonzero(in_dips) < tuning.FEW_DIPS * len(in_dips)
-            only_dips = bool(
-                not low or (few and beside < tuning.BESIDE_DIPS_Z * tests.standard_error[i])
-            )
+            within_error = beside < tuning.BESIDE_DIPS_Z * tests.standard_error[i]
+            only_dips = bool(not low or (few and within_error))
             loss = in_dips if only_dips else loss
         yield JudgedWindow(
             int(grid.numbers[i]),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import words
-from ..._core.arrays import Flags, Floats, Integers
+from ..._core.arrays import Floats, Integers
 from ...exceptions import DataError
 from ...farm._curves import Expectation, Readings
 from ...farm._losses import book, expected_power
@@ -48,21 +48,16 @@ def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: fl
         cause = f"None of the turbines {words.listed(unknown)} is in the reference."
         raise DataError(cause, f"Give data of {words.listed(reference['names'])}, by those names.")
     warn_of_unknown(unknown)
-    periods = periods.of(reference["names"])
-    top = reference["curves"]["own"][:, -1:]
-    check_unit(periods, top)
-    operation = classify(
-        periods, reference["curves"], reference["offsets"], reference["air"], cut_out
-    )
-    periods, readings, states = operation.periods, operation.readings, operation.states
+    periods, curves = periods.of(reference["names"]), reference["curves"]
+    check_unit(periods, curves["own"][:, -1:])
+    operation = classify(periods, curves, reference["offsets"], reference["air"], cut_out)
+    periods, readings = operation.periods, operation.readings
     outages, sound, free = operation.outages, operation.sound, operation.free
     check_export(operation)
 
-    starts = periods.blocks(tuning.BLOCK)
-    edges = np.append(starts, len(periods.numbers))
-    neighbours = operation.neighbours
-    expectation, judged = _judge(reference, readings, neighbours, free, edges, periods.step, rate)
-    expected, by_power = expected_power(readings, expectation, neighbours, free, sound)
+    edges = np.append(periods.blocks(tuning.BLOCK), len(periods.numbers))
+    expectation, judged = _judge(reference, operation, edges, rate)
+    expected, by_power = expected_power(readings, expectation, operation.neighbours, free, sound)
     losses, deficits = [], []
     for turbine, (evidence, changes, p_value) in enumerate(judged):
         own = _running_episodes(turbine, evidence, changes, edges)
@@ -73,7 +68,7 @@ def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: fl
                 episode.size = _wind_error(readings, episode)
         losses += [episode for episode, _ in own]
         deficits.append(_running_deficit(evidence, own, p_value, edges))
-    outages = [e for e in outages if not _joins_a_loss(e, losses, states, free, top)]
+    outages = [e for e in outages if not _joins_a_loss(e, losses, operation)]
     for episode in outages:
         if episode.cause != "stop":
             _prefer_the_curve(episode, losses, expected, expectation.by_curve, readings)
@@ -83,22 +78,18 @@ def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: fl
 
 
 def _judge(
-    reference: Reference,
-    readings: Readings,
-    neighbours: Flags,
-    free: Flags,
-    edges: Integers,
-    step: float,
-    rate: float,
+    reference: Reference, operation: Operation, edges: Integers, rate: float
 ) -> tuple[Expectation, list[tuple[Evidence, list[Change], float]]]:
     """Set the likeliest culprits aside and judge again, until no other appears."""
+    readings, neighbours, free = operation.readings, operation.neighbours, operation.free
     near = reference["curves"]["weights"] > 2 * DISTANT_WEIGHT
     n_neighbours = int(neighbours.any(axis=1).sum()) - 1
     suspect = np.zeros((len(free), len(edges) - 1), dtype=bool)
     for _ in range(tuning.MOST_ROUNDS):
         expectation = readings.expectation(neighbours & ~np.repeat(suspect, np.diff(edges), axis=1))
         judged, candidates = [], []
-        for turbine, sums in enumerate(block_sums(readings, expectation, free, edges[:-1], step)):
+        by_turbine = block_sums(readings, expectation, free, edges[:-1], operation.periods.step)
+        for turbine, sums in enumerate(by_turbine):
             evidence = Evidence(sums, reference["scatter"], turbine, n_neighbours)
             changes, p_value = evidence.changes(rate)
             judged.append((evidence, changes, p_value))
@@ -148,15 +139,12 @@ def _merged(evidence: Evidence, changes: list[Change], energy: Floats) -> list[C
             between = energy[first : last + 1] @ ~both[first : last + 1]
             (cause, one), (other_cause, two) = map(evidence.diagnose, (change, other))
             low, high = sorted(np.abs([one.deficit, two.deficit]))
-            alike = cause == other_cause and (
-                cause == "anemometer" or high < tuning.SAME_DEPTH * low
-            )
+            alike = cause == "anemometer" or high < tuning.SAME_DEPTH * low
             touching = between < tuning.SAME_CHANGE * (energy @ both)
-            if alike and touching and change.sign == other.sign:
+            if (cause, change.sign) == (other_cause, other.sign) and alike and touching:
                 by_power = other.by_power and change.by_power
-                merged[place] = Change(
-                    both, other.sign, min(other.p_value, change.p_value), by_power
-                )
+                p_value = min(other.p_value, change.p_value)
+                merged[place] = Change(both, other.sign, p_value, by_power)
                 break
         else:
             merged.append(change)
@@ -197,9 +185,7 @@ def _running_deficit(
     return RunningDeficit(Estimate(float(deficit), float(std)), p_value, cause)
 
 
-def _joins_a_loss(
-    cap: Episode, losses: list[Episode], states: Integers, free: Flags, top: Floats
-) -> bool:
+def _joins_a_loss(cap: Episode, losses: list[Episode], operation: Operation) -> bool:
     """Level power that a loss of the same share explains at rated power becomes part of it."""
     if cap.cause != "cap":
         return False
@@ -207,11 +193,11 @@ def _joins_a_loss(
         if loss.turbine != cap.turbine or loss.cause == "anemometer":
             continue
         during = loss.first < cap.stop and (cap.first < loss.stop or loss.ongoing)
-        depth = 1 - cap.size / top[cap.turbine, 0]
+        depth = 1 - cap.size / operation.readings.top[cap.turbine, 0]
         if during and abs(depth - loss.deficit) < tuning.CAP_IN_LOSS * loss.deficit:
             cells = cap.turbine, cap.span
-            capped = states[cells] == CAPPED
-            states[cells][capped], free[cells][capped] = RUNNING, True
+            capped = operation.states[cells] == CAPPED
+            operation.states[cells][capped], operation.free[cells][capped] = RUNNING, True
             loss.first, loss.stop = min(loss.first, cap.first), max(loss.stop, cap.stop)
             return True
     return False

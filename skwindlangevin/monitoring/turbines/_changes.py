@@ -51,9 +51,8 @@ def measure_scatter(loss: Floats, expected: Floats) -> Floats:
             if energy[-1] < (tuning.N_FOLDS if level else 2) * size:
                 break
             starts = np.arange(0, energy[-1] - size, size / 4)
-            deficits = (
-                np.interp(starts + size, energy, lost) - np.interp(starts, energy, lost)
-            ) / size
+            before, after = np.interp([starts, starts + size], energy, lost)
+            deficits = (after - before) / size
             # A real fault in the reference must not set the scale for the healthy times.
             limit = 4 * np.quantile(np.abs(deficits), 0.8) / 1.28
             variance[turbine, level] = np.mean(np.minimum(deficits**2, limit**2))

@@ -52,9 +52,8 @@ def learn_reference(periods: TurbineTable, conventions: Conventions, cut_out: fl
     _check_one_site(periods, sound)
     conditions = sensors.conditions_of(periods, farm, air, sound)
     unmarked = sound & (periods.marks == NORMAL)
-    usable = (
-        unmarked & (producing | (conditions.wind < tuning.LIGHT_WIND)) & ~np.isnan(conditions.power)
-    )
+    light = conditions.wind < tuning.LIGHT_WIND
+    usable = unmarked & (producing | light) & ~np.isnan(conditions.power)
     curves = first_curves(conditions, usable)
     if (capped := _mostly_capped(conditions, curves, usable, periods.step)).any():
         unmarked &= ~capped
@@ -63,11 +62,8 @@ def learn_reference(periods: TurbineTable, conventions: Conventions, cut_out: fl
         return learn_reference(_without(periods, flat), conventions, cut_out)
     _warn_of_clocks(periods, sound)
     states, _ = find_states(periods, Readings(curves, conditions), sound, cut_out)
-    free = (
-        unmarked
-        & np.isin(states, (RUNNING, IDLE))
-        & (conditions.wind < farm_tuning.STORM * cut_out)
-    )
+    below_storm = conditions.wind < farm_tuning.STORM * cut_out
+    free = unmarked & np.isin(states, (RUNNING, IDLE)) & below_storm
     normal = free & ~_outliers(curves, conditions, free)
     curves = learn_curves(conditions, normal, curves)
     hours = np.sum(normal & producing, axis=1) * periods.step / HOUR
@@ -243,16 +239,13 @@ def _warn_of_scale(periods: TurbineTable, readings: Readings, running: Flags) ->
     off &= 2 * np.sum(~np.isnan(shares), axis=0) > np.sum(counts.any(axis=1))
     if off.any():
         when = words.stamp(periods.stamps(periods.numbers[days[off][:1]])[0])
-        warn(
-            DataWarning(
-                f"On {words.count(int(off.sum()), 'day')}, first from {when}, every turbine gives "
-                f"about {np.nanmedian(shares[:, off]):.2g} times the power of its curve. That may "
-                "be ice, or another unit than the reference's. The causes and the energy lost "
-                "while running cannot be trusted there.",
-                "Check the units, such as km/h for m/s or kWh for kW. DriftAnomalyDetector costs "
-                "a loss of the whole farm.",
-            )
+        cause = (
+            f"On {words.count(int(off.sum()), 'day')}, first from {when}, every turbine gives "
+            f"about {np.nanmedian(shares[:, off]):.2g} times the power of its curve. That may be "
+            "ice or another unit, and causes and losses while running cannot be trusted there."
         )
+        remedy = "Check the units. DriftAnomalyDetector costs a loss of the whole farm."
+        warn(DataWarning(cause, remedy))
 
 
 def _warn_of_clocks(periods: TurbineTable, sound: Flags) -> None:
