@@ -205,7 +205,7 @@ def _combine(
             given = of("wind_speed_std", anemometers)
             std = np.where(np.isnan(given), std, given)
         # The standard deviation of the mean of equally correlated signals.
-        shared, own = known_mean(std) ** 2, known_mean(std**2) / std.shape[1]
+        shared, own = known_mean(std) ** 2, known_mean(std**2) / wind.shape[1]
         farm["wind_speed_std"] = np.sqrt(wind_correlation * shared + (1 - wind_correlation) * own)
     if "power" in cells:
         powers = {name: of(name, members) for name in cells if name.startswith("power")}

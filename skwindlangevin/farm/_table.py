@@ -50,7 +50,7 @@ class TurbineTable:
             np.asarray(numbers, np.int64) * round(self.step * NANOSECONDS), self.like
         )
 
-    def named(self, turbines: Flags) -> str:
+    def named(self, turbines: Any) -> str:
         """The marked turbines, for a message."""
         return listed([self.names[k] for k in np.flatnonzero(turbines)])
 

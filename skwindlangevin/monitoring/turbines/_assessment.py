@@ -74,7 +74,8 @@ def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: fl
             _prefer_the_curve(episode, losses, expected, expectation.by_curve, readings)
     episodes = [*outages, *one_per_fault([*losses, *operation.sensor_faults])]
     book(episodes, operation, expected)
-    return Assessment(*vars(operation).values(), expected, expectation, episodes, deficits, unknown)
+    fields = vars(operation) | {"expected": expected, "views": expectation}
+    return Assessment(**fields, episodes=episodes, deficits=deficits, unknown=unknown)
 
 
 def _judge(
