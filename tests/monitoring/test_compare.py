@@ -131,7 +131,7 @@ def test_brief_stops_count_by_their_number(turbine_detector):
     used_to_them = sw.DriftAnomalyDetector().fit(restarting(60, 0, 144))
     assert used_to_them.compare(restarting(30, 4, 144)).p_value > 0.05
     result = sw.workflows.monitor(turbine_detector, restarting(30, 4, 3000))
-    assert any(point.startswith("Apart from 2 brief stops") for point in result.verdict.points)
+    assert any("apart from 2 brief stops" in point for point in result.verdict.points)
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.5, 0.9])

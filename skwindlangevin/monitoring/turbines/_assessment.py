@@ -1,7 +1,7 @@
 """A watched period against the reference: every turbine's episodes, and what they cost."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def assess(reference: Reference, periods: TurbineTable, rate: float, cut_out: fl
             _prefer_the_curve(episode, losses, expected, expectation.by_curve, readings)
     episodes = [*outages, *one_per_fault([*losses, *operation.sensor_faults])]
     book(episodes, operation, expected)
-    fields = vars(operation) | {"expected": expected, "views": expectation}
+    fields: dict[str, Any] = vars(operation) | {"expected": expected, "views": expectation}
     return Assessment(**fields, episodes=episodes, deficits=deficits, unknown=unknown)
 
 
