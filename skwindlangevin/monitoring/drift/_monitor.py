@@ -165,7 +165,7 @@ class Monitor:
         fleet = self._fitted["fleet"]
         if fleet is None or not is_per_turbine(rows):
             return True
-        names = encode_labels(rows["turbine"].to_numpy(object)[latest])[1]
+        names = encode_labels(rows["turbine"].array[latest].to_numpy(object))[1]
         return set(fleet["names"]) <= set(map(str, names))
 
     def _like(self) -> pd.DatetimeIndex:
