@@ -90,7 +90,7 @@ class AssumedWind:
 
         The site's turbulence ``intensity`` counts only where no spread is logged.
         """
-        turbulence = 1.0 if intensity is None else (intensity / INTENSITY) ** 2
+        turbulence = 1.0 if intensity is None else (tuning.AT_STEEPEST * intensity / INTENSITY) ** 2
         if not len(periods.mean):
             return cls(plant.n_turbines, turbulence)
         changes = relative_changes(periods, plant, flat_periods(periods, plant))

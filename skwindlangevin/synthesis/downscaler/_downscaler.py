@@ -52,8 +52,8 @@ class PowerDownscaler(PathEstimator):
         In the unit of the power. By default, the level at which the record tops out. Give it if
         the record is too short or too calm to show that.
     turbulence_intensity : float, default=None
-        The site's, at hub height and partial load; by default 0.065, a calm site. It sets the size
-        of the fluctuations only where ``fit`` gets means alone.
+        The site's mean at hub height between 5 and 12 m/s; by default that of a calm site. It sets
+        the size of the fluctuations only where ``fit`` gets means alone.
     dt : float, default=None
         Seconds between output rows: by default the step of high-frequency training data, else 1.
         Also the step of input without time stamps.
@@ -116,6 +116,8 @@ class PowerDownscaler(PathEstimator):
             # Its ``swing`` was the size at a boundary, which has twice the variance of a period.
             return {"slow": strength.pop("swing") / np.sqrt(2), **strength}
 
+        if state.get("dynamics_") == "assumed" and state["turbulence_intensity"] is not None:
+            state["_assumed"]["turbulence"] *= tuning.AT_STEEPEST**2
         for dynamics in state.get("_learned", ()):
             dynamics["response_rate"] = dynamics.pop("pace")
             dynamics["strength"] = renamed(dynamics["strength"])

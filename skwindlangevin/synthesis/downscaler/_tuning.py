@@ -63,6 +63,9 @@ TYPICAL_RISE = (
     (0.01, 0.075, 0.125, 0.215, 0.33, 0.445, 0.32, 0.12, 0.01),
 )
 STEEPEST_SPEED = 10.0
+#: A site's intensity falls with the wind speed. Near rated speed, where ramps are largest, it is
+#: this share of its mean at partial load, as in the normal turbulence model of IEC 61400-1.
+AT_STEEPEST = 0.87
 #: Power shows this share of the turbulence's scatter, since the strongest gusts meet the rating,
 #: and at most that over the second number where a trend takes from the gusts. Tuned likewise.
 SCATTER_SHOWN, LEAST_SCATTERED = 0.8, 0.65
