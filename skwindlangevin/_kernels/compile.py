@@ -3,7 +3,6 @@
 Kernels are serial and release the GIL; Python spreads them over threads, because numba's own
 threading layers clash with joblib. numba's cache does not notice a change in a kernel called
 from another file, so a kernel calls only kernels of its own file, or the unchanging generator.
-The exception, ``fokker_planck``, holds a checksum of the file that it calls.
 """
 
 from collections.abc import Callable

@@ -20,12 +20,7 @@ _TILE = 1024
 
 @kernel
 def _windows(
-    speed: Floats,
-    power: Floats,
-    restart: Flags,
-    lag: int,
-    mean: Floats,
-    gust: Floats,
+    speed: Floats, power: Floats, restart: Flags, lag: int, mean: Floats, gust: Floats
 ) -> None:
     """Mean and variance of the wind over the lag from each row; the mean is -1 across a gap."""
     if lag == 1:

@@ -6,7 +6,7 @@ A value's bin is the leading bits of its float32 form: the sign, the exponent an
 
 import numpy as np
 
-from .array_types import Flags, Floats, Integers
+from .array_types import Floats, Integers
 from .compile import kernel
 
 FRACTION_BITS = 8
@@ -17,7 +17,6 @@ N_BINS = 1 << (32 - SHIFT)
 @kernel
 def count_increments(
     values: Floats,
-    restart: Flags,
     lags: Integers,
     first_row: int,
     history: Floats,
@@ -38,8 +37,6 @@ def count_increments(
     longest = 0
     for row in range(len(values)):
         slot = (first_row + row) % depth
-        if restart[row]:
-            ages[:] = 0
         for path in range(n_paths):
             value = values[row, path]
             present = value == value

@@ -1,7 +1,7 @@
 """Running the memory model: wind filters, mean response and coloured noise.
 
-A lane is one wind record. Paths that share their wind take one kernel for each stage, and paths
-with their own wind take ``step_own_wind``. The layout of ``features[row, lane]`` is
+Paths that share their wind take one kernel for each stage, and paths with their own wind take
+``step_own_wind``. The layout of ``features[row]`` is
 
 - 0: the smoothed wind, which selects the coefficients;
 - 1 to ``N_AVERAGES``: the wind and its other exponential averages, minus the smoothed wind;
@@ -33,6 +33,11 @@ VARIANCE_FLOOR = 2.0**-16
 SCORE_LIMIT, N_SCORES = 5.0, 81
 #: The table of shifts runs over distances to a limit from zero to this many standard deviations.
 REACH, N_REACHES = 4.0, 129
+
+#: The decay of each mode, their gains by class, their mixing at a restart, and the rotation.
+Modes = tuple[tuple[float, ...], Floats, Floats, Floats]
+#: ``grid``, ``terms``, the sectors' offsets and their errors, and the fade's share per row.
+Response = tuple[Floats, Floats, Floats, Floats, float]
 
 #: Paths are kept in groups of this many: a constant stride lets the compiler use SIMD on them.
 GROUP = 64
@@ -99,32 +104,31 @@ def _reach(distance: float, std: float) -> tuple[float, float]:
 def wind_features(
     speed: Floats, restart: Flags, weights: Floats, usual: Floats, state: Floats, features: Floats
 ) -> None:
-    """Turn ``speed[row, lane]`` into features, carrying the filters in ``state[lane]``.
+    """Turn ``speed`` into features, carrying the filters in ``state``.
 
     The three variances restart at ``usual`` times the squared wind.
     """
     for row in range(len(speed)):
-        for lane in range(speed.shape[1]):
-            wind = speed[row, lane]
-            if restart[row]:
-                for k in range(N_AVERAGES):
-                    state[lane, k] = wind
-                for k in range(3):
-                    state[lane, N_AVERAGES + k] = usual[k] * wind * wind + VARIANCE_FLOOR
-            smoothed = _blend(state[lane, 0], wind, weights[0])  # Eq. (M2)
-            state[lane, 0] = smoothed
-            features[row, lane, 0], features[row, lane, 1] = smoothed, wind - smoothed
-            for k in range(1, N_AVERAGES):
-                average = _blend(state[lane, k], wind, weights[k])
-                state[lane, k] = average
-                features[row, lane, k + 1] = average - smoothed
-            low = (state[lane, SHORT] - state[lane, LONG]) ** 2 + VARIANCE_FLOOR
-            high = (wind - state[lane, SHORT]) ** 2 + VARIANCE_FLOOR
-            for k, square in ((LOW_TURBULENCE, low), (HIGH_TURBULENCE, high), (LEVEL, low)):
-                state[lane, k - 1] = _blend(state[lane, k - 1], square, weights[k - 1])
-            features[row, lane, LOW_TURBULENCE] = np.sqrt(state[lane, LOW_TURBULENCE - 1])
-            features[row, lane, HIGH_TURBULENCE] = np.sqrt(state[lane, HIGH_TURBULENCE - 1])
-            features[row, lane, LEVEL] = _log2(state[lane, LEVEL - 1])
+        wind = speed[row]
+        if restart[row]:
+            for k in range(N_AVERAGES):
+                state[k] = wind
+            for k in range(3):
+                state[N_AVERAGES + k] = usual[k] * wind * wind + VARIANCE_FLOOR
+        smoothed = _blend(state[0], wind, weights[0])  # Eq. (M2)
+        state[0] = smoothed
+        features[row, 0], features[row, 1] = smoothed, wind - smoothed
+        for k in range(1, N_AVERAGES):
+            average = _blend(state[k], wind, weights[k])
+            state[k] = average
+            features[row, k + 1] = average - smoothed
+        low = (state[SHORT] - state[LONG]) ** 2 + VARIANCE_FLOOR
+        high = (wind - state[SHORT]) ** 2 + VARIANCE_FLOOR
+        for k, square in ((LOW_TURBULENCE, low), (HIGH_TURBULENCE, high), (LEVEL, low)):
+            state[k - 1] = _blend(state[k - 1], square, weights[k - 1])
+        features[row, LOW_TURBULENCE] = np.sqrt(state[LOW_TURBULENCE - 1])
+        features[row, HIGH_TURBULENCE] = np.sqrt(state[HIGH_TURBULENCE - 1])
+        features[row, LEVEL] = _log2(state[LEVEL - 1])
 
 
 @in_place_kernel
@@ -132,11 +136,7 @@ def mean_response(
     features: Floats,
     sector: Integers,
     restart: Flags,
-    grid: Floats,
-    terms: Floats,
-    offsets: Floats,
-    offset_errors: Floats,
-    fade_rate: float,
+    response: Response,
     fade: Floats,
     mean: Floats,
     offset_error: Floats,
@@ -147,6 +147,7 @@ def mean_response(
     most power. ``terms[knot]`` holds the coefficients, then the least and most of each
     turbulence. ``fade`` carries the sector left, the sector entered and the share of the way.
     """
+    grid, terms, offsets, offset_errors, fade_rate = response
     first, per_speed, calmest, windiest = grid[0], 1.0 / grid[1], grid[2], grid[3]
     lowest, highest = grid[4], grid[5]
     old, new, way = np.uint64(fade[0]), np.uint64(fade[1]), fade[2]
@@ -156,31 +157,28 @@ def mean_response(
         elif way >= 1.0 and np.uint64(sector[row]) != new:
             old, new, way = new, np.uint64(sector[row]), 0.0
         way = _limit(way + fade_rate, 0.0, 1.0)
-        for lane in range(features.shape[1]):
-            smoothed = features[row, lane, 0]
-            if np.isnan(smoothed):
-                mean[row, lane] = offset_error[row, lane] = np.nan
-                continue
-            position = (_limit(smoothed, calmest, windiest) - first) * per_speed
-            below, share = _locate(position, len(terms))
-            above = below + np.uint64(1)
-            left, right = terms[below, 0], terms[above, 0]
-            for k in range(1, LOW_TURBULENCE):
-                left += terms[below, k] * features[row, lane, k]
-                right += terms[above, k] * features[row, lane, k]
-            for k in range(2):
-                term, at = LOW_TURBULENCE + k, N_TERMS + 2 * k
-                value = features[row, lane, term]
-                left += terms[below, term] * _limit(value, terms[below, at], terms[below, at + 1])
-                right += terms[above, term] * _limit(value, terms[above, at], terms[above, at + 1])
-            left += _blend(offsets[old, below], offsets[new, below], way)
-            right += _blend(offsets[old, above], offsets[new, above], way)
-            mean[row, lane] = _limit(_blend(left, right, share), lowest, highest)
-            offset_error[row, lane] = _blend(
-                _blend(offset_errors[old, below], offset_errors[old, above], share),
-                _blend(offset_errors[new, below], offset_errors[new, above], share),
-                way,
-            )
+        smoothed = features[row, 0]
+        if np.isnan(smoothed):
+            mean[row] = offset_error[row] = np.nan
+            continue
+        position = (_limit(smoothed, calmest, windiest) - first) * per_speed
+        below, share = _locate(position, len(terms))
+        above = below + np.uint64(1)
+        left, right = terms[below, 0], terms[above, 0]
+        for k in range(1, LOW_TURBULENCE):
+            left += terms[below, k] * features[row, k]
+            right += terms[above, k] * features[row, k]
+        for k in range(2):
+            term, at = LOW_TURBULENCE + k, N_TERMS + 2 * k
+            value = features[row, term]
+            left += terms[below, term] * _limit(value, terms[below, at], terms[below, at + 1])
+            right += terms[above, term] * _limit(value, terms[above, at], terms[above, at + 1])
+        left += _blend(offsets[old, below], offsets[new, below], way)
+        right += _blend(offsets[old, above], offsets[new, above], way)
+        mean[row] = _limit(_blend(left, right, share), lowest, highest)
+        of_old = _blend(offset_errors[old, below], offset_errors[old, above], share)
+        of_new = _blend(offset_errors[new, below], offset_errors[new, above], share)
+        offset_error[row] = _blend(of_old, of_new, way)
     fade[0], fade[1], fade[2] = old, new, way
 
 
@@ -189,43 +187,38 @@ def noise_terms(
     features: Floats,
     mean: Floats,
     offset_error: Floats,
-    grid: Floats,
-    stds: Floats,
-    shifts: Floats,
+    tables: tuple[Floats, Floats, Floats],
     centre: Floats,
     scale: Floats,
     cell: Integers,
 ) -> None:
-    """Write the noise's centre, standard deviation and class for each row and lane.
+    """Write the noise's centre, standard deviation and class for each row.
 
     ``grid`` is the first class's wind, their spacing, the first class's level, and the least
     and most power. The centre is the mean, moved by what clipping at those limits gives back.
     """
+    grid, stds, shifts = tables
     first, per_speed, lowest_level = grid[0], 1.0 / grid[1], grid[2]
     lowest, highest = grid[3], grid[4]
     n_winds, n_levels = stds.shape
     one = np.uint64(1)
     for row in range(len(features)):
-        for lane in range(features.shape[1]):
-            expected = mean[row, lane]
-            if np.isnan(expected):
-                centre[row, lane], scale[row, lane], cell[row, lane] = np.nan, np.nan, 0
-                continue
-            i, across = _locate((features[row, lane, 0] - first) * per_speed, n_winds)
-            j, up = _locate(features[row, lane, LEVEL] - lowest_level, n_levels)
-            std = _blend(
-                _blend(stds[i, j], stds[i, j + one], up),
-                _blend(stds[i + one, j], stds[i + one, j + one], up),
-                across,
-            )
-            whole = np.sqrt(std**2 + offset_error[row, lane] ** 2)
-            moved = expected
-            for limit, size in ((lowest, -whole), (highest, whole)):
-                if abs(limit - expected) < REACH * whole:
-                    node, share = _reach(abs(limit - expected), whole)
-                    moved += size * _blend(shifts[int(node)], shifts[int(node) + 1], share)
-            centre[row, lane], scale[row, lane] = moved, std
-            cell[row, lane] = (np.int64(i) + (across > 0.5)) * n_levels + np.int64(j) + (up > 0.5)
+        expected = mean[row]
+        if np.isnan(expected):
+            centre[row], scale[row], cell[row] = np.nan, np.nan, 0
+            continue
+        i, across = _locate((features[row, 0] - first) * per_speed, n_winds)
+        j, up = _locate(features[row, LEVEL] - lowest_level, n_levels)
+        calmer = _blend(stds[i, j], stds[i, j + one], up)
+        std = _blend(calmer, _blend(stds[i + one, j], stds[i + one, j + one], up), across)
+        whole = np.sqrt(std**2 + offset_error[row] ** 2)
+        moved = expected
+        for limit, size in ((lowest, -whole), (highest, whole)):
+            if abs(limit - expected) < REACH * whole:
+                node, share = _reach(abs(limit - expected), whole)
+                moved += size * _blend(shifts[int(node)], shifts[int(node) + 1], share)
+        centre[row], scale[row] = moved, std
+        cell[row] = (np.int64(i) + (across > 0.5)) * n_levels + np.int64(j) + (up > 0.5)
 
 
 @inlined
@@ -256,15 +249,9 @@ def shape_innovations(
 @in_place_kernel
 def step_modes(
     innovations: Floats,
-    centre: Floats,
-    scale: Floats,
-    offset_error: Floats,
-    cell: Integers,
+    by_row: tuple[Floats, Floats, Floats, Integers],
     restart: Flags,
-    decays: tuple[float, ...],
-    gains: Floats,
-    mixing: Floats,
-    rotation: Floats,
+    tables: Modes,
     limits: tuple[float, float],
     fresh: Floats,
     state: Floats,
@@ -278,7 +265,8 @@ def step_modes(
     and modes after a restart (through ``mixing``), come from successive rows of the normal numbers
     ``fresh``. Returns the phase, and the number of those rows used.
     """
-    lowest, highest = limits
+    (centre, scale, offset_error, cell), (lowest, highest) = by_row, limits
+    decays, gains, mixing, rotation = tables
     older, newer = N_MODES * GROUP, (N_MODES + 1) * GROUP
     phase, used = first_phase, 0
     for group in range(len(state)):
@@ -351,9 +339,9 @@ def step_own_wind(
     sector: Integers,
     restart: Flags,
     filters: tuple[tuple[float, ...], Floats, float, float],
-    response: tuple[Floats, Floats, Floats, Floats, float],
+    response: Response,
     noise: tuple[Floats, Floats, Floats, Integers, Floats],
-    modes: tuple[tuple[float, ...], Floats, Floats, Floats],
+    modes: Modes,
     fresh: Floats,
     x: Floats,
     first_fade: tuple[int, int, float],
@@ -405,9 +393,8 @@ def step_own_wind(
             x[at + LOW_TURBULENCE * LANES] = np.sqrt(_filter(x, i, 6, low, weights[6]))
             x[at + HIGH_TURBULENCE * LANES] = np.sqrt(_filter(x, i, 7, high, weights[7]))
             level = _log2(_filter(x, i, 8, low, weights[8]))
-            knot, share = _split(
-                (_limit(smoothed, least, most) - first_knot) * per_knot, len(terms)
-            )
+            position = (_limit(smoothed, least, most) - first_knot) * per_knot
+            knot, share = _split(position, len(terms))
             by_wind, across = _split((smoothed - first_class) * per_class, n_winds)
             by_level, up = _split(level - lowest_level, n_levels)
             quarter = 4 * (by_wind * n_levels + by_level) + 2.0 * (across > 0.5) + 1.0 * (up > 0.5)
@@ -445,15 +432,13 @@ def step_own_wind(
         # Eq. (M3), and the noise's standard deviation.
         near_lowest = near_highest = 0
         for i in range(LANES):
-            left, left_old, left_new = _at_knot(x, _KNOTS + i, _FEATURES + i, way)
-            right, right_old, right_new = _at_knot(
-                x, _KNOTS + _KNOT * LANES + i, _FEATURES + i, way
-            )
+            at = _KNOTS + i
+            left, left_old, left_new = _at_knot(x, at, _FEATURES + i, way)
+            right, right_old, right_new = _at_knot(x, at + _KNOT * LANES, _FEATURES + i, way)
             share, up, at = x[_SHARE + i], x[_UP + i], _CORNERS + i
             mean = _limit(_blend(left, right, share), lowest, highest)
-            error = _blend(
-                _blend(left_old, right_old, share), _blend(left_new, right_new, share), way
-            )
+            of_old, of_new = _blend(left_old, right_old, share), _blend(left_new, right_new, share)
+            error = _blend(of_old, of_new, way)
             calmer = _blend(x[at], x[at + LANES], up)
             std = _blend(calmer, _blend(x[at + 2 * LANES], x[at + 3 * LANES], up), x[_ACROSS + i])
             x[_MEAN + i], x[CENTRE + i], x[SCALE + i], x[OFFSET_ERROR + i] = mean, mean, std, error

@@ -13,6 +13,8 @@ from .memory import LONG, N_MODES, N_TERMS, SHORT
 WIDTH = 2 * N_TERMS + 2
 #: Rows of one interval that are multiplied at once; they fit a core's first-level cache.
 BATCH = 120
+#: By row: the power, its mean, the noise's scale and class, and the age.
+Rows = tuple[Floats, Floats, Floats, Integers, Integers]
 
 
 @kernel
@@ -61,18 +63,10 @@ def _add_upper_products(columns: Floats, n_rows: int, total: Floats) -> None:
             a, b, c, d = columns[j], columns[j + 1], columns[j + 2], columns[j + 3]
             xa = xb = xc = xd = ya = yb = yc = yd = 0.0
             for n in range(n_rows):
-                xa, xb, xc, xd = (
-                    xa + x[n] * a[n],
-                    xb + x[n] * b[n],
-                    xc + x[n] * c[n],
-                    xd + x[n] * d[n],
-                )
-                ya, yb, yc, yd = (
-                    ya + y[n] * a[n],
-                    yb + y[n] * b[n],
-                    yc + y[n] * c[n],
-                    yd + y[n] * d[n],
-                )
+                xa, ya = xa + x[n] * a[n], ya + y[n] * a[n]
+                xb, yb = xb + x[n] * b[n], yb + y[n] * b[n]
+                xc, yc = xc + x[n] * c[n], yc + y[n] * c[n]
+                xd, yd = xd + x[n] * d[n], yd + y[n] * d[n]
             for k in range(4):
                 total[i, j + k] += (xa, xb, xc, xd)[k]
                 total[i + 1, j + k] += (ya, yb, yc, yd)[k]
@@ -126,19 +120,14 @@ def add_products(
 
 @kernel
 def add_residuals(
-    features: Floats,
-    sector: Integers,
-    power: Floats,
-    age: Integers,
-    mean: Floats,
-    grid: Floats,
-    sums: Floats,
+    rows: tuple[Floats, Integers, Floats, Integers, Floats], grid: Floats, sums: Floats
 ) -> None:
     """Add the complete rows to ``sums[sector, nearest knot]``; ``grid`` is the response's.
 
     The five sums are the count, the residual, its square, the count off the limits, and the size
     of the power.
     """
+    features, sector, power, age, mean = rows
     first, per_speed, lowest, highest = grid[0], 1.0 / grid[1], grid[4], grid[5]
     last = sums.shape[1] - 1.0
     for row in range(len(power)):
@@ -163,21 +152,13 @@ def add_squares(power: Floats, age: Integers, mean: Floats, cell: Integers, sums
 
 
 @kernel
-def add_increments(
-    power: Floats,
-    mean: Floats,
-    scale: Floats,
-    cell: Integers,
-    age: Integers,
-    first_row: int,
-    lags: Integers,
-    sums: Floats,
-) -> None:
+def add_increments(rows: Rows, first_row: int, lags: Integers, sums: Floats) -> None:
     """Add the increments that end at ``first_row`` or later to ``sums[cell, lag]``.
 
     The five sums are the count; the squared increments of power, of the mean and of the
     residual, each less what the changing scale explains; and the products of the two scales.
     """
+    power, mean, scale, cell, age = rows
     for index in range(len(lags)):
         lag = lags[index]
         # Long increments that overlap almost wholly would tell nothing new.
@@ -200,10 +181,7 @@ def whiten(
     noise: Floats,
     cell: Integers,
     age: Integers,
-    decays: Floats,
-    gains: Floats,
-    shares: Floats,
-    largest: float,
+    tables: tuple[Floats, Floats, Floats, float],
     modes: Floats,
     innovations: Floats,
 ) -> None:
@@ -212,6 +190,7 @@ def whiten(
     A run begins with the noise split among the modes by ``shares[cell]``. The modes take in no
     innovation beyond ``largest``, which keeps them bounded.
     """
+    decays, gains, shares, largest = tables
     for row in range(len(noise)):
         which = cell[row]
         if age[row] <= 0:
@@ -231,21 +210,13 @@ def whiten(
 
 
 @kernel
-def add_ramps(
-    power: Floats,
-    mean: Floats,
-    scale: Floats,
-    cell: Integers,
-    age: Integers,
-    first_row: int,
-    unit: float,
-    sums: Floats,
-) -> None:
+def add_ramps(rows: Rows, first_row: int, unit: float, sums: Floats) -> None:
     """Add the one-step ramps that end at ``first_row`` or later to ``sums[cell]``, times ``unit``.
 
     The eight sums are the count; the measured ramp's square and its square; the same for the part
     that the wind decides, and for the product of the two scales; and the product of the last two.
     """
+    power, mean, scale, cell, age = rows
     for end in range(max(first_row, 1), len(power)):
         row, start = np.uint64(end), np.uint64(end - 1)
         if age[row] < 1:

@@ -1,7 +1,8 @@
-"""Storm shutdown: a moving mean of the wind, a switch with hysteresis, and a linear ramp.
+"""What a plant can give: its storm shutdown, and the limits of its power.
 
-Speeds are summed as whole numbers of ``1 / PER_SPEED`` m/s. The sums are then exact, so they do
-not depend on where chunks are cut, nor on the calm rows that a caller skips.
+The shutdown is a moving mean of the wind, a switch with hysteresis, and a linear ramp. Speeds are
+summed as whole numbers of ``1 / PER_SPEED`` m/s. The sums are then exact, so they do not depend on
+where chunks are cut, nor on the calm rows that a caller skips.
 """
 
 import numpy as np
@@ -61,3 +62,25 @@ def availability(
         for lane in range(n_lanes):
             out[row, lane] = level[lane]
     return oldest
+
+
+@kernel
+def hold_within(
+    power: Floats, restart: Flags, limits: Floats, rule: tuple[float, float], offset: Floats
+) -> None:
+    """Clip ``power[row, path]`` in place, after adding each path's ``offset``.
+
+    The offset integrates the difference between the given and the written power, so their sums stay
+    together. ``rule`` is its gain per row, and its bound as a share of the range of ``limits``.
+    """
+    gain, largest = rule
+    for row in range(len(power)):
+        for path in range(len(offset)):
+            given, lowest, highest = power[row, path], limits[0, path], limits[1, path]
+            if restart[row]:
+                offset[path] = 0.0
+            if given == given:
+                held = min(max(given + offset[path], lowest), highest)
+                most = largest * (highest - lowest)
+                offset[path] = min(max(offset[path] + gain * (given - held), -most), most)
+                power[row, path] = held

@@ -86,14 +86,8 @@ def run_turbines(
                 x[k * _LANES + i] = state[k, first + uint64(i)]
         row = uint64(0)
         for n in range(n_periods):
-            w0, w1, w2, w3, w4 = (
-                weight[n, 0],
-                weight[n, 1],
-                weight[n, 2],
-                weight[n, 3],
-                weight[n, 4],
-            )
-            share = response[n]
+            w, share = weight[n], response[n]
+            w0, w1, w2, w3, w4 = w[0], w[1], w[2], w[3], w[4]
             for knot in range(n_knots - 1):
                 for i in range(lanes):
                     begin = common[n, knot, first + uint64(i)]
@@ -109,9 +103,8 @@ def run_turbines(
                         x4 = d4 * x[4 * _LANES + i] + w4 * kick
                         x[i], x[_LANES + i], x[2 * _LANES + i] = x0, x1, x2
                         x[3 * _LANES + i], x[4 * _LANES + i] = x3, x4
-                        speed = (x[_COMMON + i] + since * x[_SLOPE + i]) + (
-                            (x0 + x1) + (x2 + x3) + x4
-                        )
+                        gust = (x0 + x1) + (x2 + x3) + x4
+                        speed = (x[_COMMON + i] + since * x[_SLOPE + i]) + gust
                         x[_WIND + i] = speed
                         place = speed * float32(PER_SPEED) + float32(0.5)
                         place = place if place > 0 else float32(0)

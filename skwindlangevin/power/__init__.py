@@ -3,8 +3,9 @@
 from ._base import PowerModel
 from ._iec import IECPowerCurve
 from ._wind_input import WindInput
-from .langevin import KramersMoyalEstimator, ParametricLangevinModel
-from .memory import MemoryLangevinModel
+from .langevin._kramers_moyal import KramersMoyalEstimator
+from .langevin._parametric import ParametricLangevinModel
+from .memory._model import MemoryLangevinModel
 
 __all__ = [
     "IECPowerCurve",

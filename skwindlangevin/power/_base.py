@@ -11,8 +11,9 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.arrays import Flags, Floats, read_only
-from .._core.docstrings import DRAWING, with_parameters
+from .._core import training
+from .._core.arrays import Floats, read_only
+from .._core.docstrings import DRAWING, with_attributes, with_parameters
 from .._core.ensemble import Ensemble
 from .._core.errors import warn
 from .._core.noise import RandomState, draw_seed
@@ -20,44 +21,53 @@ from .._core.parameters import check_count, check_positive
 from .._core.quantities import TURBULENCE_COLUMNS
 from .._core.record import Record, read_record
 from .._core.storage import StoredEstimator, stored_by_subpackage
-from .._core.training import (
-    align_power,
-    check_learnable,
-    check_no_spikes,
-    check_rated_power,
-    estimate_rated_power,
-    r2_of_known,
-    usable_sample,
-    warn_if_shuffled,
-    with_power,
-    with_stamps_of,
-)
 from ..exceptions import DataError, ExtrapolationWarning, ParameterError
 from . import _tuning as tuning
-from ._documentation import ROWS, documented
-from ._paths import (
-    ExpectedPaths,
-    HeldPaths,
-    PowerStream,
-    SharedWindPaths,
-    initial_powers,
-    path_limits,
-    plant_limits,
-)
-from ._shutdown import availability_of
-from ._storm import STORM_RAMP_TIME, StormRule
-from ._training_rows import (
-    no_stops,
-    period_speeds,
-    warn_of_unmarked_rows,
-    without_held_rows,
-    without_storms,
-)
-from ._wind_input import WindInput, apply_shutdown, make_wind_input, while_running
+from . import _wind_input as streams
+from ._storm import STORM_RAMP_TIME, StormRule, availability_of
+from ._training_rows import NO_STOPS, period_speeds, running_rows, warn_of_unmarked_rows
+from ._wind_input import PowerStream, WindInput, apply_shutdown, make_wind_input, while_running
+
+ROWS = """
+X : DataFrame or array
+    ``wind_speed`` and, optionally, ``wind_direction``. In fitting also ``power_setpoint``.
+y : Series or array
+    Measured power in the same rows, in any unit; NaN where it is missing.
+sample_weight : array of shape (len(y),), default=None
+    Weights of the rows.
+"""
+SETTINGS = """
+wind_bin : float, default=0.5
+    Width of the wind bins in m/s. The default bins and sectors are the paper's.
+n_sectors : int, default=12
+    Number of sectors of the ten-minute mean direction, the first beginning at north.
+rated_power : float, default=None
+    In the unit of ``y``. By default the plateau at the top of the measured power.
+cut_out : float, default=None
+    Ten-minute mean wind speed in m/s above which the plant shuts down; by default it never
+    does. Such stops are left out of the fit.
+restart_speed : float, default=None
+    Ten-minute mean wind speed at which it starts again; by default 90 % of ``cut_out``.
+storm_ramp_time : float or str, default=300
+    Seconds, or a duration such as ``"2min"``, that the shutdown and the restart each take.
+dt : float, default=None
+    Seconds between rows that have no time stamps: by default the step of ``y`` or else 1 in
+    ``fit``, and the training step afterwards.
+"""
+FITTED = """
+rated_power_ : float
+    Given or estimated rated power.
+dt_ : float
+    Training step in seconds.
+n_curtailed_rows_ : int
+    Training rows that were left out because a ``power_setpoint`` column held them.
+wind_range_ : tuple of float
+    The wind speeds that the training data covered.
+"""
 
 
 @stored_by_subpackage
-@documented
+@with_attributes(FITTED)
 class PowerModel(RegressorMixin, StoredEstimator, ABC):
     """The base class of regressors from a wind record to power.
 
@@ -94,7 +104,7 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
     wind_range_: tuple[float, float]
 
     #: Whether the hooks deal with gaps and limits themselves, which saves a pass over the paths.
-    #: Only the base's ``fit`` clears it; the package's own models have another ``fit``.
+    #: Only the base's ``_learn_record`` clears it; the package's models have their own.
     _stops_itself = True
     #: The number of paths with their own wind that a stream runs at once, if that is fixed.
     _own_wind_lanes: int | None = None
@@ -107,18 +117,45 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
 
     @with_parameters(ROWS)
     def fit(self, X: Any, y: Any) -> Self:
-        """Check the data and call ``learn``.
+        """Check the data, forget any earlier fit, and learn from the rows of the running plant.
 
         Returns
         -------
         self
         """
-        record, power, span = self._begin_fit(X, y)
+        self._check_parameters()
+        optional = ("wind_direction", *TURBULENCE_COLUMNS, "power_setpoint", *self._air_columns)
+        given = read_record(X, dt=self.dt, optional=(*optional, *self._spread_columns))
+        given, span = training.with_power(X, y, training.with_stamps_of(y, given, self.dt))
+        sample = training.usable_sample(given["wind_speed"][::span], given["power"])
+        training.check_learnable(sample, coarse=span > 1 or given.axis.is_coarse)
+        rated_power = float(self.rated_power or training.estimate_rated_power(sample))
+        training.check_no_spikes(given, rated_power)
+        training.check_rated_power(given, rated_power)
+        rule, speed, step = self._storm_rule, period_speeds(given, span), given.axis.step
+        record, n_held, recent_stops = running_rows(given, span, rated_power, rule, NO_STOPS)
+        if record is not given and not len(training.usable_sample(speed, record["power"])):
+            raise DataError(
+                "A storm stop or 'power_setpoint' holds the power in every row.",
+                "Raise <parameter>, which is in m/s, or fit on a period without curtailment.",
+                parameter="cut_out",
+            )
+        warn_of_unmarked_rows(speed, record["power"], rated_power, step * span, rule)
+        if self.__sklearn_is_fitted__():
+            del self.wind_range_
+        self._remember_features(record)
+        self.dt_, self.rated_power_ = step, rated_power
+        self._recent_stops, self.n_curtailed_rows_ = recent_stops, n_held
+        self._learn_record(record, span)
+        return self
+
+    def _learn_record(self, record: Record, span: int) -> None:
+        """Call ``learn``. Each value of the record's power spans ``span`` rows of its wind."""
         wind = make_wind_input(record, self.n_sectors)
         if span > 1:
             means = period_speeds(record, span)
             wind = WindInput(means, wind.sector[::span], wind.restart[::span], wind.step * span)
-        power = np.where(np.isnan(wind.speed), np.nan, power)
+        power = np.where(np.isnan(wind.speed), np.nan, record["power"])
         known = ~np.isnan(power)
         self._stops_itself, self._n_sectors = False, self.n_sectors
         self._power_range = (float(power[known].min()), float(power[known].max()))
@@ -129,10 +166,9 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
         alone = self._expected(wind[later])
         self._has_inertia = not np.allclose(alone, expected[later], rtol=1e-9, equal_nan=True)
         self.wind_range_ = (float(wind.speed[known].min()), float(wind.speed[known].max()))
-        return self
 
     def learn(self, wind: WindInput, power: Floats) -> None:
-        """Hook of the base's ``fit``: set the fitted attributes.
+        """Hook of ``fit``: set the fitted attributes.
 
         ``power`` has a value for each row, NaN where it or the wind speed is missing, in storm
         stops, and where a set point holds it. Where a wind generator has expanded averaged rows,
@@ -158,12 +194,12 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
                 f"The expected power of {type(self).__name__} depends on other rows, so its paths "
                 "need an open_stream method that carries their state from chunk to chunk."
             )
-        return ExpectedPaths(self._running_power, initial_power)
+        return streams.ExpectedPaths(self._running_power, initial_power)
 
     def power_quantiles(self, wind: WindInput, quantiles: Floats) -> Floats:
         """Hook of ``predict_quantiles``; by default those of 1,000 paths with a fixed seed."""
         stream = self._open_stream(0, range(tuning.QUANTILE_PATHS), wind.step, None)
-        if isinstance(stream, ExpectedPaths):
+        if isinstance(stream, streams.ExpectedPaths):
             return np.repeat(self._running_power(wind)[:, None], len(quantiles), axis=1)
         out, n_rows = np.empty((len(wind), len(quantiles))), 1024
         for first in range(0, len(wind), n_rows):
@@ -183,8 +219,6 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.input_tags.positive_only = True
         # scikit-learn's benchmark rows are no time series, and their first column is no wind.
         tags.regressor_tags.poor_score = True
         return tags
@@ -228,9 +262,9 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
         """
         check_count("n_samples", n_samples)
         wind = self._read_wind_input(X)
-        initial = None if initial_power is None else initial_powers(initial_power, n_samples)
+        initial = initial_powers(initial_power, n_samples)
         model, seed = self._starting_at(initial), draw_seed(random_state)
-        open_paths = partial(SharedWindPaths, model._open_stream, wind, seed, initial)
+        open_paths = partial(streams.SharedWindPaths, model._open_stream, wind, seed, initial)
         return Ensemble(open_paths, n_samples, n_jobs).draw(len(wind))
 
     @with_parameters(ROWS)
@@ -270,13 +304,9 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
             The coefficient of determination.
         """
         record = self._read_wind(X)
-        power, span = align_power(X, y, record)
+        power, span = training.align_power(X, y, record)
         expected = self._expected(self._checked_wind_input(record)).reshape(-1, span).mean(axis=1)
-        return r2_of_known(power, expected, sample_weight)
-
-    @property
-    def _cut_out(self) -> float:
-        return np.inf if self.cut_out is None else float(self.cut_out)
+        return training.r2_of_known(power, expected, sample_weight)
 
     @property
     def _storm_rule(self) -> StormRule | None:
@@ -325,10 +355,14 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
         self, seed: int, paths: range, step: float, initial_power: Floats | None
     ) -> PowerStream:
         stream = self.open_stream(seed, paths, step, initial_power)
-        if self._stops_itself or isinstance(stream, ExpectedPaths):
+        if self._stops_itself or isinstance(stream, streams.ExpectedPaths):
             return stream
-        limits = path_limits(self._limits, initial_power, len(paths))
-        return HeldPaths(stream, limits, step)
+        return streams.HeldPaths(stream, self._path_limits(initial_power, len(paths)), step)
+
+    def _path_limits(self, initial: Floats | None, n_paths: int) -> Floats:
+        """The least and most power of each path, as two rows; a path may start beyond them."""
+        start, limits = np.zeros(n_paths) if initial is None else initial, self._limits
+        return np.array([np.minimum(limits[0], start), np.maximum(limits[1], start)])
 
     def _starting_at(self, initial: Floats | None) -> Self:
         """A model that can begin at these powers."""
@@ -348,51 +382,8 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
         StormRule.of(self.cut_out, self.restart_speed, self.storm_ramp_time)
 
     def _from_format_1(self, state: dict[str, Any]) -> dict[str, Any]:
-        added = {"_recent_stops": no_stops(), "n_curtailed_rows_": 0}
+        added = {"_recent_stops": NO_STOPS, "n_curtailed_rows_": 0}
         return state | added if "wind_range_" in state else state
-
-    def _begin_fit(self, X: Any, y: Any) -> tuple[Record, Floats, int]:
-        """Forget any earlier fit, check the input, and set ``dt_`` and ``rated_power_``.
-
-        Returns the wind, the power with NaN where it is not to be learned from, and the rows of
-        wind that each power value spans.
-        """
-        self._check_parameters()
-        optional = ("wind_direction", *TURBULENCE_COLUMNS, "power_setpoint", *self._air_columns)
-        record = read_record(X, dt=self.dt, optional=(*optional, *self._spread_columns))
-        record, span = with_power(X, y, with_stamps_of(y, record, self.dt))
-        power = record["power"]
-        sample = usable_sample(record["wind_speed"][::span], power)
-        check_learnable(sample, coarse=span > 1 or record.axis.is_coarse)
-        rated_power = float(self.rated_power or estimate_rated_power(sample))
-        check_no_spikes(record, rated_power)
-        check_rated_power(record, rated_power)
-        record, n_held = without_held_rows(record, span, rated_power)
-        if n_held and not len(usable_sample(record["wind_speed"][::span], record["power"])):
-            cause = "'power_setpoint' holds the power in every row, so there is nothing to learn."
-            raise DataError(cause, "Fit on a period without curtailment, or drop that column.")
-        record, recent_stops = self._running_rows(record, span, rated_power)
-        if self.__sklearn_is_fitted__():
-            del self.wind_range_
-        self._remember_features(record)
-        self.dt_, self.rated_power_ = record.axis.step, rated_power
-        self._recent_stops, self.n_curtailed_rows_ = recent_stops, n_held
-        return record, record["power"], span
-
-    def _running_rows(self, free: Record, span: int, rated_power: float) -> tuple[Record, Flags]:
-        """Leave out storm stops, and warn of stops and caps that nothing marks."""
-        speed = period_speeds(free, span)
-        record, recent_stops = without_storms(free, span, self._storm_rule, no_stops())
-        if record is not free and not len(usable_sample(speed, record["power"])):
-            raise DataError(
-                f"All wind is above the cut-out speed of {self._cut_out:g}, or in a stop that "
-                "follows it.",
-                "Raise <parameter>, which is in m/s.",
-                parameter="cut_out",
-            )
-        step = record.axis.step * span
-        warn_of_unmarked_rows(speed, record["power"], rated_power, step, self._storm_rule)
-        return record, recent_stops
 
     def _read_wind(self, X: Any) -> Record:
         check_is_fitted(self)
@@ -408,7 +399,7 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
     def _read_ordered_wind(self, X: Any) -> Record:
         record = self._read_wind(X)
         if self._has_inertia and not record.axis.is_coarse:
-            warn_if_shuffled(record)
+            training.warn_if_shuffled(record)
         return record
 
     def _checked_wind_input(self, record: Record) -> WindInput:
@@ -431,21 +422,37 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
     def _count_untrained(self, speed: Floats) -> int:
         """Values outside the trained range; those above ``cut_out`` are storms or their gusts."""
         lowest, highest = self.wind_range_
-        count = np.count_nonzero(speed < lowest)
-        if self.cut_out is None:
-            return int(count + np.count_nonzero(speed > highest))
-        return int(count + np.count_nonzero((speed > highest) & (speed <= self.cut_out)))
+        above = speed > highest
+        if self.cut_out is not None:
+            above &= speed <= self.cut_out
+        return int(np.count_nonzero(speed < lowest) + np.count_nonzero(above))
 
     def _warn_untrained(self, count: int, total: int) -> None:
-        if count:
+        if count > tuning.UNTRAINED_SHARE * total:
             lowest, highest = self.wind_range_
             effect = "use the nearest trained bin" if self._stops_itself else "are extrapolated"
             storms = ", and set <parameter> if the turbines stop in storms"
-            warn(
-                ExtrapolationWarning(
-                    f"Wind speed is outside the trained range of {lowest:g} to {highest:g} m/s in "
-                    f"{100 * count / total:.3g} % of the rows, which {effect}.",
-                    f"Fit on a record that covers this wind{storms * (self.cut_out is None)}.",
-                    parameter="cut_out",
-                )
+            cause = (
+                f"Wind speed is outside the trained range of {lowest:g} to {highest:g} m/s in "
+                f"{100 * count / total:.3g} % of the rows, which {effect}."
             )
+            remedy = f"Fit on a record that covers this wind{storms * (self.cut_out is None)}."
+            warn(ExtrapolationWarning(cause, remedy, parameter="cut_out"))
+
+
+def initial_powers(initial_power: ArrayLike | None, n_samples: int) -> Floats | None:
+    """One checked starting value for each path, if any is given."""
+    if initial_power is None:
+        return None
+    values = np.asarray(initial_power, dtype=float)
+    if values.shape not in ((), (n_samples,)) or not np.isfinite(values).all():
+        raise ParameterError(
+            f"<parameter> must be one finite number, or one for each of the {n_samples} paths.",
+            parameter="initial_power",
+        )
+    return np.full(n_samples, values)
+
+
+def plant_limits(lowest: float, highest: float, rated_power: float) -> tuple[float, float]:
+    """The limits of a plant with these measured extremes. They always include a standstill."""
+    return tuning.HEADROOM * min(lowest, 0.0), tuning.HEADROOM * max(highest, rated_power)

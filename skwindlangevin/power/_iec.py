@@ -1,6 +1,6 @@
 """The method of bins: the power curve of ten-minute means, after IEC 61400-12-1."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,30 +9,31 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.air import air_density, read_air
 from .._core.arrays import Floats, Integers, read_only
 from .._core.circular import sector_of
-from .._core.docstrings import with_parameters
+from .._core.docstrings import with_attributes, with_parameters
 from .._core.errors import warn
-from .._core.parameters import check_choice, check_positive
+from .._core.parameters import check_choice, check_within
 from .._core.periods import paired_period_means
 from .._core.quantities import AIR_COLUMNS, QUANTITIES
 from .._core.record import Column, Record, bounds_of
 from .._core.storage import stored_by_public_name
-from ..exceptions import AssumptionWarning, DataError, DataWarning, ParameterError
+from ..exceptions import AssumptionWarning, DataError, DataWarning
 from . import _tuning as tuning
-from ._base import PowerModel
-from ._documentation import ROWS, documented
+from ._base import FITTED, SETTINGS, PowerModel
 from ._storm import STORM_RAMP_TIME
 from ._tables import WindGrid, group_bins, sector_table
 from ._wind_input import WindInput, while_running
 
 
 @stored_by_public_name
-@documented
+@with_attributes(FITTED)
+@with_parameters(SETTINGS)
 class IECPowerCurve(PowerModel):
     """The method of bins on ten-minute means, for each sector, after IEC 61400-12-1.
 
     The curve has no inertia and no noise: ``predict`` reads it at each row's wind, and every
     path of ``sample`` and every quantile equals ``predict``. Bins with under three periods are
-    merged with a neighbour, and a sector uses the curve of all directions in them.
+    merged with a neighbour, and a sector uses the curve of all directions in them. The training
+    rows may have any step; periods that are less than half complete are left out.
 
     By default the bins *begin* at multiples of ``wind_bin``, and the wind speed is taken as
     measured. The standard centres the bins on multiples of 0.5 m/s and normalises for air density:
@@ -91,17 +92,7 @@ class IECPowerCurve(PowerModel):
         self.storm_ramp_time = storm_ramp_time
         self.dt = dt
 
-    @with_parameters(ROWS)
-    def fit(self, X: Any, y: Any) -> Self:
-        """Average over ten minutes, then over the periods of each bin.
-
-        The rows may have any step. Periods that are less than half complete are left out.
-
-        Returns
-        -------
-        self
-        """
-        record, _, span = self._begin_fit(X, y)
+    def _learn_record(self, record: Record, span: int) -> None:
         # Centred bins are the usual bins of a speed that is higher by half a bin.
         shift = self.wind_bin / 2 if self.centred_bins else 0.0
         normalised = at_density(record, self.reference_density)
@@ -113,7 +104,6 @@ class IECPowerCurve(PowerModel):
         self._bins = bin_statistics(periods, self.wind_bin, self.n_sectors)
         lowest, highest = trained_range(periods, self.wind_bin)
         self.wind_range_ = (max(lowest - shift, 0.0), highest - shift)
-        return self
 
     @property
     def power_curve_(self) -> pd.DataFrame:
@@ -140,11 +130,9 @@ class IECPowerCurve(PowerModel):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_choice("centred_bins", self.centred_bins, (True, False))
-        density, (unit, lowest, highest) = self.reference_density, QUANTITIES["air_density"]
-        check_positive("reference_density", density, optional=True)
-        if density is not None and (density is True or not lowest <= density <= highest):
-            cause = f"<parameter> is in {unit}, such as 1.225, and cannot be {density!r}."
-            raise ParameterError(cause, parameter="reference_density")
+        if (density := self.reference_density) is not None:
+            unit, lowest, highest = QUANTITIES["air_density"]
+            check_within("reference_density", density, lowest, highest, f"Give it in {unit}.")
 
     def _from_format_1(self, state: dict[str, Any]) -> dict[str, Any]:
         state = super()._from_format_1(state)
@@ -259,7 +247,5 @@ def sector_curves(
 def trained_range(periods: CurvePoints, wind_bin: float) -> tuple[float, float]:
     """From the lower edge of the first bin with data to the upper edge of the last."""
     lowest, highest = periods.speed.min(), periods.speed.max()
-    return (
-        float(min(lowest // wind_bin * wind_bin, lowest)),
-        float((highest // wind_bin + 1) * wind_bin),
-    )
+    first, last = lowest // wind_bin * wind_bin, (highest // wind_bin + 1) * wind_bin
+    return float(min(first, lowest)), float(last)

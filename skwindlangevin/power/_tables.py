@@ -77,11 +77,8 @@ def sector_table(
 ) -> pd.DataFrame:
     """A table indexed by sector label and ``axes``: all directions first, then clockwise."""
     *named, everywhere = sector_labels(n_sectors)
-    labels = pd.Categorical.from_codes(
-        (np.asarray(sector, dtype=np.int64) + 1) % (n_sectors + 1),
-        [everywhere, *named],
-        ordered=True,
-    )
+    codes = (np.asarray(sector, dtype=np.int64) + 1) % (n_sectors + 1)
+    labels = pd.Categorical.from_codes(codes, [everywhere, *named], ordered=True)
     levels = [np.round(np.asarray(values, dtype=float), 9) for values in axes.values()]
     index = pd.MultiIndex.from_arrays([labels, *levels], names=["sector", *axes])
     return pd.DataFrame(dict(columns), index=index).sort_index(kind="stable")

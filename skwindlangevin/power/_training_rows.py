@@ -1,5 +1,7 @@
 """Which rows a power model learns from: none of a storm stop, and none held by a set point."""
 
+from typing import NoReturn
+
 import numpy as np
 
 from .._core.arrays import Flags, Floats, read_only
@@ -7,15 +9,12 @@ from .._core.curtailment import held_rows, warn_if_capped
 from .._core.errors import warn
 from .._core.record import Column, Record, bounds_of
 from .._core.training import usable_rows
-from ..exceptions import DataWarning
+from ..exceptions import DataError, DataWarning
 from . import _tuning as tuning
-from ._shutdown import storm_rows
-from ._storm import StormRule
+from ._storm import StormRule, storm_rows
 
-
-def no_stops() -> Flags:
-    """The storm stops before a record's first row."""
-    return np.zeros(0, dtype=bool)
+#: The storm stops before a record's first row.
+NO_STOPS = np.zeros(0, dtype=bool)
 
 
 def period_speeds(record: Record, span: int) -> Floats:
@@ -33,15 +32,16 @@ def without_held_rows(record: Record, span: int, rated_power: float) -> tuple[Re
     return _without(record, held), int(np.count_nonzero(held & ~np.isnan(record["power"])))
 
 
-def without_storms(
-    record: Record, span: int, rule: StormRule | None, before: Flags
-) -> tuple[Record, Flags]:
-    """The record with NaN for the power in storm stops, and ``before`` for the next chunk."""
+def running_rows(
+    record: Record, span: int, rated_power: float, rule: StormRule | None, before: Flags
+) -> tuple[Record, int, Flags]:
+    """As ``without_held_rows``, without storm stops too, and ``before`` for the next chunk."""
+    record, n_held = without_held_rows(record, span, rated_power)
     if rule is None or not (before.any() or record.bounds("wind_speed").highest > rule.cut_out):
-        return record, no_stops()
+        return record, n_held, NO_STOPS
     ticks, step = record.axis.ticks()[::span], record.axis.step * span
     stopped, before = storm_rows(rule, ticks, period_speeds(record, span), step, before)
-    return _without(record, stopped), before
+    return _without(record, stopped), n_held, before
 
 
 def _without(record: Record, rows: Flags) -> Record:
@@ -74,11 +74,22 @@ def _warn_of_storm_stops(speed: Floats, power: Floats, rated_power: float) -> No
     first = speed[windy[np.argmax(lead)]]
     before = power[rows[(speed[rows] < first) & (speed[rows] > first - tuning.BEFORE_STOP)]]
     if not len(before) or np.quantile(before, tuning.BEFORE_QUANTILE) > tuning.FALLEN * rated_power:
-        warn(
-            DataWarning(
-                f"The plant mostly stands still above {first:.0f} m/s. "
-                "That is learned as part of the curve, so power will drop in single gusts.",
-                "Give <parameter> to stop on the ten-minute mean instead.",
-                parameter="cut_out",
-            )
+        cause = (
+            f"The plant mostly stands still above {first:.0f} m/s. "
+            "That is learned as part of the curve, so power will drop in single gusts."
         )
+        remedy = "Give <parameter> to stop on the ten-minute mean instead."
+        warn(DataWarning(cause, remedy, parameter="cut_out"))
+
+
+def refuse_averages(step: float) -> NoReturn:
+    """For a model that can learn only from high-frequency power."""
+    remedy = "Use {}, which takes its curve from such data and assumes dynamics."
+    raise DataError(
+        f"The power has a row every {step:g} s, which shows nothing of its dynamics; this model "
+        "needs rows less than a minute apart.",
+        remedy.format("<setting>"),
+        parameter="model",
+        value="parametric",
+        in_python=remedy.format("ParametricLangevinModel"),
+    )

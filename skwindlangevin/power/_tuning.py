@@ -6,6 +6,8 @@ FEWEST_PERIODS = 3
 LEAST_COVERAGE = 0.5
 #: Paths behind the default quantiles: a 5 % level is then met within about 0.7 %.
 QUANTILE_PATHS = 1000
+#: Wind outside the trained range is warned of beyond this share of the rows.
+UNTRAINED_SHARE = 0.01
 
 # The limits of power.
 #: Power stays within this multiple of its measured extremes, or of a higher rated power.

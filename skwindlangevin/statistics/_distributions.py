@@ -12,7 +12,7 @@ from .._core.arrays import Floats, read_only
 from .._core.docstrings import citing_paper
 from .._core.histograms import count_of, quantiles_of
 from .._core.parameters import check_count, must_be
-from .._core.paths import NO_TICK, as_pandas, path_columns, read_blocks, read_signal
+from .._core.paths import as_pandas, path_columns, read_blocks, read_signal
 from .._core.storage import stored_by_subpackage
 from .._kernels.increments import N_BINS, count_increments
 from ..exceptions import DataError
@@ -234,12 +234,10 @@ def summarize_ensemble(
     histograms = np.zeros((len(chosen.rows), N_BINS), dtype=np.int64)
     history, longest = np.zeros((max(chosen.rows) + 1, n_paths)), 0
     totals, (ages, known) = np.zeros(n_paths), np.zeros((2, n_paths), dtype=np.int64)
-    for first, values, ticks in source.blocks:
+    for first, values, _ in source.blocks:
         sums = np.zeros(n_paths)  # Summed block by block, a long record keeps its last digits.
-        run = count_increments(
-            read_only(values.T), ticks == NO_TICK, np.array(chosen.rows), first, history, ages,
-            histograms, sums, known,
-        )  # fmt: skip
+        rows, lag_rows = read_only(values.T), np.array(chosen.rows)
+        run = count_increments(rows, lag_rows, first, history, ages, histograms, sums, known)
         totals, longest = totals + sums, max(longest, run)
     if not known.any():
         raise DataError("The chunks hold nothing but gaps.", "Check the wind that they came from.")

@@ -16,9 +16,8 @@ from .._core.time_axis import COARSE_STEP, same_step
 from .._kernels.aligned import aligned_empty
 from ..exceptions import AssumptionWarning, ParameterError
 from ..power._base import PowerModel
-from ..power._paths import SharedWindPaths, advance_in_tiles
-from ..power._shutdown import GeneratedStorms
-from ..power._wind_input import WindInput, apply_shutdown
+from ..power._storm import GeneratedStorms
+from ..power._wind_input import SharedWindPaths, WindInput, advance_in_tiles, apply_shutdown
 from ..wind import _tuning as tuning
 from ..wind._expansion import Expansion, given_std
 

@@ -21,8 +21,8 @@ from .._core.storage import stored_by_public_name
 from .._core.time_axis import COARSE_STEP
 from .._core.training import align_power, r2_of_known, unequal_lengths, with_stamps_of
 from ..power import MemoryLangevinModel, ParametricLangevinModel, PowerModel
-from ..power._documentation import ROWS
-from ..power._shutdown import mean_availability
+from ..power._base import ROWS
+from ..power._storm import mean_availability
 from ..wind import OUWindGenerator
 from ..wind import _tuning as tuning
 from ._plans import wind_expansion

@@ -13,16 +13,15 @@ import skwindlangevin as sw
 from skwindlangevin._kernels import memory, memory_sums
 from skwindlangevin.exceptions import DataError
 from skwindlangevin.power._wind_input import WindInput
-from skwindlangevin.power.memory import _coloured_noise, _fit_response, _fit_tails
+from skwindlangevin.power.memory import _dynamics, _fit_noise, _fit_response
 from skwindlangevin.power.memory._dynamics import (
-    MeanPower,
     MemoryStream,
     TermsFromWind,
     WindFilters,
     WindMemory,
     filter_weights,
 )
-from skwindlangevin.power.memory._history import History, find_ranges
+from skwindlangevin.power.memory._history import History, Rows, find_ranges
 from tests.kernels import naive_memory as naive
 
 
@@ -54,7 +53,7 @@ def wind_input_of(speed, sector=12, restarts=(), step=1.0):
 def test_filters_match_pandas_and_restart(hour, step):
     wind, usual = hour["wind_speed"].to_numpy(), np.array([1e-3, 2e-4, 3e-3])
     filters = WindFilters(filter_weights(step), usual, 0.0, 99.0)
-    found = WindMemory(filters).advance(wind_input_of(wind, restarts=[1000, 1001], step=step))[:, 0]
+    found = WindMemory(filters).advance(wind_input_of(wind, restarts=[1000, 1001], step=step))
     runs = [naive.features(wind[a:b], step, usual) for a, b in pairwise([0, 1000, 1001, 3600])]
     assert_allclose(found, np.vstack(runs), atol=1e-9)
 
@@ -68,10 +67,10 @@ def test_response_and_the_fade_between_sectors(model, hour):
         hour["wind_speed"][:400] * np.linspace(0.1, 3, 400), np.repeat([3, 7], 200)
     )
     features = WindMemory(filters).advance(wind_input)
-    found = np.hstack(MeanPower(response).advance(wind_input, features))
+    found = np.column_stack(TermsFromWind(response).mean(wind_input, features))
     way = np.clip((np.arange(400) - 199) / 120, 0, 1)[:, None]
     weights = (1 - way) * np.eye(13)[3] + way * np.eye(13)[7]
-    expected = [naive.response(features[row, 0], response, weights[row]) for row in range(400)]
+    expected = [naive.response(features[row], response, weights[row]) for row in range(400)]
     assert_allclose(found, expected, atol=1e-6)
 
 
@@ -79,30 +78,28 @@ def test_std_and_class(model, days):
     filters, response, noise = model._parts()
     wind_input = wind_input_of(days["wind_speed"])
     features = WindMemory(filters).advance(wind_input)
-    terms = TermsFromWind(response, noise).advance(wind_input, features)
-    std, cell = naive.std_and_cell(features[:, 0], noise)
-    assert_allclose(terms.scale[:, 0], std, rtol=1e-9)
-    assert_array_equal(terms.cell[:, 0], cell)
+    terms = TermsFromWind(response).terms(wind_input, features, noise)
+    std, cell = naive.std_and_cell(features, noise)
+    assert_allclose(terms.scale, std, rtol=1e-9)
+    assert_array_equal(terms.cell, cell)
 
 
 def test_the_centre_makes_up_for_clipping_at_either_limit():
     near = np.array([0.5, 4.0, 10.0, 25.0])
-    mean = np.concatenate([near, 1000 - near, [500.0]])[:, None]
-    centre, scale, cell = np.empty_like(mean), np.empty_like(mean), np.empty((9, 1), np.uint32)
+    mean = np.concatenate([near, 1000 - near, [500.0]])
+    centre, scale, cell = np.empty_like(mean), np.empty_like(mean), np.empty(9, np.uint32)
     tables = (
         np.array([0, 0.5, 0, 0, 1000]),
         np.full((2, 2), 8.0),
-        _coloured_noise.clipping_shifts(),
+        _dynamics.clipping_shifts(),
     )
-    memory.noise_terms(
-        np.zeros((9, 1, 10)), mean, np.full((9, 1), 6.0), *tables, centre, scale, cell
-    )
+    memory.noise_terms(np.zeros((9, 10)), mean, np.full(9, 6.0), tables, centre, scale, cell)
     expected = np.array([naive.centre_above_zero(value, 10.0) for value in near])
-    assert_allclose(centre[:, 0], [*expected, *(1000 - expected), 500], atol=0.01)
+    assert_allclose(centre, [*expected, *(1000 - expected), 500], atol=0.01)
 
 
 def test_innovations_follow_the_table_of_their_class():
-    scores = _coloured_noise.SCORES
+    scores = _dynamics.SCORES
     tails = np.array([np.sinh(scores), scores, np.exp(scores)])
     table = np.column_stack([tails.ravel(), np.diff(tails, append=0).ravel()]).astype(np.float32)
     normal = np.linspace(-7, 7, 1001, dtype=np.float32).reshape(13, 77)
@@ -122,9 +119,9 @@ def test_paths_are_a_sum_of_dying_innovations_and_offset_noise(model, n_paths):
     cell = rng.integers(len(noise.gains), size=60, dtype=np.uint32)
     mixing, rotation = np.tril(rng.random((8, 8))), rng.random((25, 2))
     state, out = np.zeros((-(-n_paths // 64), 640)), np.empty((60, n_paths))
-    rows = (innovations, centre, scale, offset_error, cell, np.arange(60) == 0)
-    tables = (tuple(noise.decays.tolist()), noise.gains, mixing, rotation, (-1.0, 2.0))
-    assert memory.step_modes(*rows, *tables, fresh, state, 0, out) == (10, 12)
+    rows = (innovations, (centre, scale, offset_error, cell), np.arange(60) == 0)
+    tables = (tuple(noise.decays.tolist()), noise.gains, mixing, rotation)
+    assert memory.step_modes(*rows, tables, (-1.0, 2.0), fresh, state, 0, out) == (10, 12)
     turn, phase = np.divmod(np.arange(60), 25)
     for path in range(n_paths):
         start = noise.gains[cell[0]] * (mixing @ fresh[:8, path])
@@ -180,11 +177,11 @@ def test_whitening_undoes_colouring(model):
     tables = (
         noise.decays,
         noise.gains,
-        _coloured_noise.mode_shares(noise.decays, noise.gains),
+        _dynamics.mode_shares(noise.decays, noise.gains),
         100.0,
     )
     found = np.empty(300)
-    memory_sums.whiten(coloured, cell, np.arange(300), *tables, np.ones(8), found)
+    memory_sums.whiten(coloured, cell, np.arange(300), tables, np.ones(8), found)
     assert_allclose(found, [np.nan, *innovations[1:]], atol=1e-6)
 
 
@@ -192,11 +189,11 @@ def test_normal_equations_skip_gaps_and_span_blocks(model, hour):
     filters, power = model._parts()[0], hour["power"].to_numpy().copy()
     power[[0, 149, 700, 701]] = np.nan
     wind_input = wind_input_of(hour["wind_speed"], restarts=[300, 2000])
-    features = WindMemory(filters).advance(wind_input)[:, 0]
+    features = WindMemory(filters).advance(wind_input)
     age = np.ones(3600, dtype=int)
     age[[1, 150, 702, 300, 2000]], age[np.isnan(power)] = 0, -1
     history = History.of(wind_input, power)
-    found, extremes = _fit_response._sum_products(history, filters, 0.0, 0.5, 41)
+    found, extremes = _fit_response._sum_products(Rows(history, filters), 0.0, 0.5, 41)
     expected = naive.products(features, power, age, 0.0, 0.5, 40)
     assert_allclose(found.sum(axis=0)[..., :19, :19], expected, rtol=1e-9, atol=1e-6)
     assert extremes[:, 1].max() == features[age >= 0, 7].max()
@@ -220,7 +217,7 @@ def test_ranges_are_those_of_the_complete_rows(hour):
 def test_a_thinned_record_spans_the_whole_and_marks_its_gaps():
     rows = np.arange(100_000.0)
     part = History.of(wind_input_of(rows), -rows).thinned(30_000)
-    blocks = list(part.read_unfiltered())
+    blocks = list(part.read())
     speed = np.concatenate([wind.speed for _, wind, _, _ in blocks])
     assert 20_000 < len(speed) <= 30_000
     assert_array_equal(speed[[0, -1]], rows[[0, -1]])
@@ -245,7 +242,7 @@ def test_sums_of_residuals_and_ramps_are_those_of_pandas():
 
     speed, sector, sums = rng.uniform(2, 6, 500), (cell % 2).astype(np.int16), np.zeros((2, 3, 5))
     memory_sums.add_residuals(
-        speed[:, None], sector, power, age, mean, np.array([3.0, 1, 0, 0, -1, 1]), sums
+        (speed[:, None], sector, power, age, mean), np.array([3.0, 1, 0, 0, -1, 1]), sums
     )
     keys = pd.Series(3 * sector + np.clip(np.rint(speed) - 3, 0, 2))
     assert_allclose(
@@ -256,7 +253,7 @@ def test_sums_of_residuals_and_ramps_are_those_of_pandas():
         np.diff(0.5 * x, prepend=np.nan) ** 2 for x in (power, mean, scale)
     )
     decided, size, ramps = moved + rescaled, 0.25 * scale * np.roll(scale, 1), np.zeros((4, 8))
-    memory_sums.add_ramps(power, mean, scale, cell, age, 0, 0.5, ramps)
+    memory_sums.add_ramps((power, mean, scale, cell, age), 0, 0.5, ramps)
     columns = (measured, measured**2, decided, decided**2, size, size**2, decided * size)
     assert_allclose(ramps, by(cells, ones, *columns))
 
@@ -267,7 +264,7 @@ def test_increment_sums_stay_within_runs():
     cell, lags = rng.integers(4, size=500, dtype=np.uint32), np.array([1, 4, 32])
     run, age = np.divmod(np.arange(500), 90)
     sums = np.zeros((4, 3, 5))
-    memory_sums.add_increments(power, mean, scale, cell, age, 0, lags, sums)
+    memory_sums.add_increments((power, mean, scale, cell, age), 0, lags, sums)
     for index, lag in enumerate(lags):
         assert_allclose(sums[:, index], naive.increment_sums(power, mean, scale, cell, run, lag, 4))
 
@@ -275,22 +272,22 @@ def test_increment_sums_stay_within_runs():
 @pytest.mark.parametrize("step", [0.02, 1.0, 59.0])
 @given(seed=st.integers(0, 10**6))
 def test_any_spectrum_of_the_basis_becomes_a_filter_with_its_correlation(step, seed):
-    decays, rng = _coloured_noise.mode_decays(step), np.random.default_rng(seed)
-    basis = _coloured_noise.SpectralBasis(decays, np.array([1]))
+    decays, rng = _dynamics.mode_decays(step), np.random.default_rng(seed)
+    basis = _fit_noise.SpectralBasis(decays, np.array([1]))
     mixture = rng.random(len(basis._spectra)) * (rng.random(len(basis._spectra)) < 0.15)
     mixture[0], mixture[rng.integers(1, len(mixture))] = 1e-7, 1.0
     spectrum = mixture @ basis._spectra / mixture.sum()
     powers = decays ** np.array([0, 1, 3, 10, 100, 1000])[:, None]
-    shares = _coloured_noise.mode_shares(decays, basis._factorise(spectrum[None])[0])
+    shares = _dynamics.mode_shares(decays, basis._factorise(spectrum[None])[0])
     assert_allclose(powers @ shares, powers @ (spectrum / (1 - decays**2)), atol=1e-6)
 
 
 def test_the_innovations_density_is_that_of_their_table():
     drawn = np.arcsinh(5 + 3 * np.random.default_rng(4).laplace(size=10**6))
-    histogram, _ = np.histogram(drawn, _fit_tails._N_BINS, np.arcsinh([-100, 100]))
+    histogram, _ = np.histogram(drawn, _fit_noise._N_BINS, np.arcsinh([-100, 100]))
     innovations = np.linspace(-12, 12, 100_001)
-    quantiles = _fit_tails._quantiles(histogram, 10**6)
-    density = np.exp(_coloured_noise.log_density(quantiles, innovations))
+    quantiles = _fit_noise._quantiles(histogram, 10**6)
+    density = np.exp(_dynamics.log_density(quantiles, innovations))
     moments = [trapezoid(density * innovations**order, innovations) for order in (0, 1, 2, 4)]
     assert_allclose(moments[:3], [1, 0, 1], atol=3e-3)
     assert moments[3] == pytest.approx(6, rel=0.06)

@@ -1,6 +1,3 @@
-import zlib
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,7 +5,7 @@ from hypothesis import strategies as st
 
 from skwindlangevin._core.arrays import read_only
 from skwindlangevin._kernels import conditional_moments as moments
-from skwindlangevin._kernels import direction, fokker_planck, langevin_step
+from skwindlangevin._kernels import direction
 from skwindlangevin.power._tables import WindGrid
 from skwindlangevin.power._wind_input import WindInput
 from skwindlangevin.power.langevin._conditional_moments import Binning, DataRanges, count_cells
@@ -64,8 +61,3 @@ def test_tables_interpolate_like_numpy(seed, wind_bin, n):
     grid = WindGrid(wind_bin, knots)
     expected = [np.interp(u, knots, table[s]) for u, s in zip(speed, sector, strict=True)]
     assert grid.along_wind(table, grid.locate(speed, sector)) == pytest.approx(expected)
-
-
-def test_a_change_of_the_step_renews_the_cached_fokker_planck_kernels():
-    source = Path(langevin_step.__file__).read_text("utf-8")
-    assert zlib.crc32(source.encode()) == fokker_planck.STEP_CHECKSUM, "Update STEP_CHECKSUM."

@@ -85,7 +85,7 @@ def test_curve_for_steady_wind_is_kept_as_it_is():
     [
         ([1, 2, 3], [0, 1], "equally long"),
         ([3, 2, 1], [0, 1, 2], "must rise"),
-        ([1, 2, 3], [0, 0, 0], "no power"),
+        ([1, 2, 3], [0, 0, 0], "some power must be above zero"),
     ],
 )
 def test_bad_curves(speeds, powers, message):

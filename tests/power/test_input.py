@@ -10,6 +10,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import make_pipeline
 
 import skwindlangevin as sw
+from skwindlangevin.exceptions import ExtrapolationWarning
 from tests.processes import linear_process, ten_minute_rows
 
 
@@ -107,6 +108,17 @@ def test_untrained_wind_uses_the_nearest_bin_and_cut_out_gives_zero(kind, day):
     assert power[3599] == pytest.approx(power[2399])
     assert not power[4200:].any()
     assert not model.sample(wind[3600:], 3).any()
+
+
+def test_untrained_wind_is_warned_of_beyond_one_row_in_a_hundred(kind, day):
+    model, wind = kind().fit(day, day["power"]), day[["wind_speed"]][:1000].copy()
+    wind.iloc[:10] = 30.0
+    with warnings.catch_warnings(action="error", category=ExtrapolationWarning):
+        model.predict(day)
+        model.predict(wind)
+    wind.iloc[10] = 30.0
+    with pytest.warns(ExtrapolationWarning, match="in 1.1 % of the rows"):
+        model.predict(wind)
 
 
 def test_score_skips_gaps(kind, day):

@@ -72,16 +72,12 @@ def test_a_small_spread_is_followed_only_until_the_means_would_lag(rows):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "phrase"),
-    [
-        (np.square, "mostly beyond"),
-        (lambda std: std / 1000, "zero or nearly so"),
-        (lambda std: std.where(np.arange(len(std)) % 50 == 0), "known in only"),
-    ],
+    "spoil",
+    [np.square, lambda std: std / 1000, lambda std: std.where(np.arange(len(std)) % 50 == 0)],
 )
-def test_an_unusable_column_is_ignored_with_its_cause(rows, spoil, phrase):
+def test_an_unusable_column_is_ignored_with_a_warning(rows, spoil):
     rows = rows[:200]
-    with pytest.warns(DataWarning, match=phrase):
+    with pytest.warns(DataWarning, match="mostly missing, zero or impossible, so it was ignored"):
         model = sw.ParametricLangevinModel().fit(
             rows.assign(power_std=spoil(rows["power_std"])), rows["power"]
         )

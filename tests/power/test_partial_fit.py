@@ -42,7 +42,7 @@ def test_an_empty_chunk_adds_nothing_and_a_bad_one_loses_nothing(langevin, day):
     first, second = day[:40_000], day[40_000:]
     model = langevin().partial_fit(first, first["power"])
     before = model.coefficients_
-    with pytest.raises(ValueError, match="step of 2 s and the first had 1 s"):
+    with pytest.raises(ValueError, match="unlike the first, which had a step of 1 s"):
         model.partial_fit(second[::2], second["power"][::2])
     with pytest.raises(ValueError, match="time stamps"):
         model.partial_fit(second.to_numpy(), second["power"].to_numpy())

@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 from sklearn.pipeline import make_pipeline
 
 import skwindlangevin as sw
-from skwindlangevin._kernels.limits import hold_within
+from skwindlangevin._kernels.storm import hold_within
 from skwindlangevin.exceptions import DataWarning
 from tests.processes import relaxing, ten_minute_rows
 

@@ -3,8 +3,8 @@
 They are kept as sums over the visited cells of sector, wind and power, so chunks simply add up.
 """
 
-from dataclasses import astuple, dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from ..._core.arrays import Floats, Integers, read_only
 from ..._core.errors import warn
 from ..._core.record import Record
+from ..._core.storage import to_plain
 from ..._core.time_axis import consecutive_axis, same_step, stamped_axis, ticks_of
 from ..._kernels import conditional_moments as kernel
 from ..._kernels.aligned import aligned_zeros
@@ -21,8 +22,7 @@ from .._wind_input import WindInput, make_wind_input
 _MAX_CELLS = 50_000_000
 
 
-@dataclass(frozen=True)
-class Binning:
+class Binning(NamedTuple):
     """Bin sizes in m/s and in power units. An infinite ``power_width`` makes one power bin."""
 
     n_sectors: int
@@ -30,8 +30,7 @@ class Binning:
     power_width: float
 
 
-@dataclass(frozen=True)
-class DataRanges:
+class DataRanges(NamedTuple):
     """Bounds of the data, which size the grid."""
 
     lowest_speed: float
@@ -45,13 +44,11 @@ class DataRanges:
         return cls(*record.bounds("wind_speed")[:2], *record.bounds("power")[:2])
 
     def __or__(self, other: "DataRanges") -> "DataRanges":
-        both = astuple(self), astuple(other)
-        lowest, highest = np.fmin(*both).tolist(), np.fmax(*both).tolist()
+        lowest, highest = np.fmin(self, other).tolist(), np.fmax(self, other).tolist()
         return DataRanges(lowest[0], highest[1], lowest[2], highest[3])
 
 
-@dataclass(frozen=True)
-class CellSums:
+class CellSums(NamedTuple):
     """``keys[i]`` is a sector, a wind bin and a power bin; ``sums[i]`` is as in the kernel.
 
     Sector ``n_sectors`` holds only the rows without a direction. Cells are sorted by key.
@@ -60,28 +57,22 @@ class CellSums:
     keys: Integers
     sums: Floats
 
-    def __add__(self, other: "CellSums") -> "CellSums":
-        keys = np.concatenate([self.keys, other.keys])
-        return pool(keys, np.concatenate([self.sums, other.sums]))
-
     def with_all_directions(self, n_sectors: int) -> "CellSums":
         """The same cells, with sector ``n_sectors`` holding every row."""
         directed = self.keys[:, 0] < n_sectors
         everywhere = self.keys.copy()
         everywhere[:, 0] = n_sectors
-        keys = np.concatenate([self.keys[directed], everywhere])
-        return pool(keys, np.concatenate([self.sums[directed], self.sums]))
+        return pool((self.keys[directed], self.sums[directed]), (everywhere, self.sums))
 
 
-def no_cells() -> CellSums:
-    """The sums of no data."""
-    return CellSums(np.zeros((0, 3), dtype=np.int64), np.zeros((0, kernel.N_SUMS)))
+_NO_CELLS = CellSums(np.zeros((0, 3), dtype=np.int64), np.zeros((0, kernel.N_SUMS)))
 
 
-def pool(keys: Integers, sums: Floats) -> CellSums:
-    """Add up the rows that share a key."""
+def pool(*parts: tuple[Integers, Floats]) -> CellSums:
+    """Add up the rows that share a key, in one or more pairs of keys and sums."""
+    keys, sums = map(np.concatenate, zip(*parts, strict=True))
     if len(keys) == 0:
-        return no_cells()
+        return CellSums(keys, sums)
     shifted = (keys - keys.min(axis=0)).T
     flat = np.ravel_multi_index(tuple(shifted), tuple(shifted.max(axis=1) + 1))
     order = np.argsort(flat, kind="stable")
@@ -105,21 +96,12 @@ def count_cells(
             f"These bins make {np.prod(sizes):,.0f} cells, and the limit is {_MAX_CELLS:,}.",
             "Increase <parameter>, or check the rated power.",
             parameter="wind_bin",
-            in_python="Increase wind_bin or power_bin (a share of rated power), or reduce "
-            "n_sectors.",
+            in_python="Increase wind_bin or power_bin, or reduce n_sectors.",
         )
     slots = np.zeros([int(size) for size in sizes], dtype=np.int32)
     sums = aligned_zeros((min(slots.size, len(power)) + 1, kernel.N_SUMS))
-    kernel.accumulate(
-        wind.speed,
-        power,
-        wind.sector,
-        wind.restart,
-        lag,
-        (per_wind_bin, per_power_bin, int(first_bin)),
-        slots,
-        sums,
-    )
+    grid = (per_wind_bin, per_power_bin, int(first_bin))
+    kernel.accumulate(wind.speed, power, wind.sector, wind.restart, lag, grid, slots, sums)
     visited = np.flatnonzero(slots)
     keys = np.column_stack(np.unravel_index(visited, slots.shape))
     keys[:, 2] += int(first_bin)
@@ -163,22 +145,10 @@ class CellStatistics:
 
 @dataclass(frozen=True)
 class ConditionalMoments:
-    """All that a fit learns from: sums over the lag and over one step, and their meaning."""
+    """All that a fit learns from: sums over ``lag`` rows and over one step, and their meaning.
 
-    over_lag: CellSums
-    over_step: CellSums
-    lag: int
-    step: float
-    noise_variance: float
-    binning: Binning
-    ranges: DataRanges
-
-
-@dataclass
-class MomentAccumulator:
-    """Sums over ``lag`` rows and over one step, for increments that start before ``tail``.
-
-    The tail begins with a ten-minute period, since that period's mean direction is still open.
+    Increments that start in the rows of ``tail`` are not in the sums yet. The tail begins with a
+    ten-minute period, since that period's mean direction is still open.
     """
 
     lag: int
@@ -186,73 +156,57 @@ class MomentAccumulator:
     noise_variance: float
     binning: Binning
     ranges: DataRanges
-    over_lag: CellSums = field(default_factory=no_cells)
-    over_step: CellSums = field(default_factory=no_cells)
+    over_lag: CellSums = _NO_CELLS
+    over_step: CellSums = _NO_CELLS
     tail: dict[str, Any] = field(default_factory=dict)
 
-    def add(self, record: Record, wind: WindInput, power: Floats) -> None:
+    def with_rows(self, record: Record, wind: WindInput) -> Self:
         """Enter rows that begin with the present tail, or where there is none."""
-        starts = record.axis.period_starts()
+        starts, power = record.axis.period_starts(), record["power"]
         split = int(starts[max(int(np.searchsorted(starts, len(power) - self.lag)) - 1, 0)])
-        self.over_lag, self.over_step = self._totals(wind, power, split)
-        self.tail = _chunk_of(record, split)
+        return replace(self._counted(wind, power, split), tail=_chunk_of(record, split))
 
-    def extend(self, record: Record) -> None:
+    def with_chunk(self, record: Record) -> Self:
         """Enter a further chunk."""
         index, held = record.axis.index, self.tail["nanoseconds"]
-        if (index is None) != (held is None):
+        other_step = record.axis.n_rows > 2 and not same_step(record.axis.step, self.step)
+        if other_step or (index is None) != (held is None):
             raise DataError(
-                "Some chunks have time stamps and some have none.", "Give all chunks the same form."
+                f"This chunk is unlike the first, which had a step of {self.step:g} s and "
+                f"{'no ' * (held is None)}time stamps.",
+                "Give all chunks the same form, or fit a separate model.",
             )
-        if record.axis.n_rows > 2 and not same_step(record.axis.step, self.step):
-            raise DataError(
-                f"This chunk has a step of {record.axis.step:g} s and the first had "
-                f"{self.step:g} s.",
-                "Resample it, or fit a separate model.",
-            )
-        self.ranges = self.ranges | DataRanges.of(record)
+        moments = replace(self, ranges=self.ranges | DataRanges.of(record))
         chunk = _chunk_of(record)
         if index is not None and chunk["nanoseconds"][0] <= held[-1]:
-            warn(
-                DataWarning(
-                    f"This chunk begins at {index[0]}, before the last one ended, and is added as "
-                    "a separate record.",
-                    "Rows given twice count twice; pass chunks in order of time.",
-                )
-            )
-            self._enter_tail()
-        else:
-            chunk = {
-                name: None if values is None else np.concatenate([self.tail[name], values])
-                for name, values in chunk.items()
-            }
-        self.add(*self._rows(chunk))
+            cause = f"This chunk begins at {index[0]}, before the last one ended."
+            remedy = "It is added as a separate record, so rows given twice count twice."
+            warn(DataWarning(cause, f"{remedy} Pass chunks in order of time."))
+            return moments.closed().with_rows(*self._rows(chunk))
+        joined = {
+            name: None if values is None else np.concatenate([self.tail[name], values])
+            for name, values in chunk.items()
+        }
+        return moments.with_rows(*self._rows(joined))
 
-    def moments(self) -> ConditionalMoments:
-        """All sums, the tail's included."""
-        _, wind, power = self._rows(self.tail)
-        over_lag, over_step = self._totals(wind, power, len(power))
-        if len(over_lag.keys) == 0:
-            remedy = "Fit on a record with fewer gaps"
+    def closed(self) -> Self:
+        """The moments with the tail's increments in the sums."""
+        record, wind = self._rows(self.tail)
+        moments = self._counted(wind, record["power"], len(wind))
+        if len(moments.over_lag.keys) == 0:
             raise DataError(
                 f"Too little data: no {self.lag + 1} rows in a row have both wind speed and power.",
-                f"{remedy}.",
-                in_python=f"{remedy}, or shorten lag." if self.lag > 1 else None,
+                "Fit on a record with fewer gaps, or over a shorter lag.",
             )
-        return ConditionalMoments(
-            over_lag, over_step, self.lag, self.step, self.noise_variance, self.binning, self.ranges
-        )
+        return moments
 
     def to_state(self) -> dict[str, Any]:
-        """Plain arrays and numbers, under the keys of the stored format."""
-        state = dict(vars(self), binning=astuple(self.binning), extent=astuple(self.ranges))
-        del state["ranges"]
-        state["over_lag"] = (self.over_lag.keys, self.over_lag.sums)
-        state["over_step"] = (self.over_step.keys, self.over_step.sums)
-        return state
+        """Plain arrays, tuples and numbers, under the keys of the stored format."""
+        state = to_plain(self, {"ranges": "extent"})
+        return {name: tuple(x) if isinstance(x, tuple) else x for name, x in state.items()}
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "MomentAccumulator":
+    def from_state(cls, state: dict[str, Any]) -> Self:
         """The inverse of ``to_state``."""
         # Format 1 has the cut-out speed as a fourth value.
         state = dict(state, binning=Binning(*state["binning"][:3]))
@@ -261,21 +215,18 @@ class MomentAccumulator:
             state[name] = CellSums(*state[name])
         return cls(**state)
 
-    def _enter_tail(self) -> None:
-        _, wind, power = self._rows(self.tail)
-        self.over_lag, self.over_step = self._totals(wind, power, len(power))
-
-    def _totals(self, wind: WindInput, power: Floats, n_starts: int) -> tuple[CellSums, CellSums]:
+    def _counted(self, wind: WindInput, power: Floats, n_starts: int) -> Self:
         """The sums so far, plus the increments that start in the first ``n_starts`` rows."""
 
         def count(lag: int) -> CellSums:
             rows = slice(n_starts + lag)
             return count_cells(wind[rows], power[rows], lag, self.binning, self.ranges)
 
-        over_step = self.over_step + count(1)
-        return (over_step if self.lag == 1 else self.over_lag + count(self.lag)), over_step
+        over_step = pool(self.over_step, count(1))
+        over_lag = over_step if self.lag == 1 else pool(self.over_lag, count(self.lag))
+        return replace(self, over_lag=over_lag, over_step=over_step)
 
-    def _rows(self, rows: dict[str, Any]) -> tuple[Record, WindInput, Floats]:
+    def _rows(self, rows: dict[str, Any]) -> tuple[Record, WindInput]:
         columns = {name: read_only(x) for name, x in rows.items() if name != "nanoseconds"}
         if rows["nanoseconds"] is None:
             axis = consecutive_axis(len(rows["power"]), self.step)
@@ -283,18 +234,17 @@ class MomentAccumulator:
             index = pd.DatetimeIndex(rows["nanoseconds"].view("datetime64[ns]"))
             axis = stamped_axis(index, self.step, step_is_known=True)
         record = Record(axis, columns, len(columns), None)
-        return record, make_wind_input(record, self.binning.n_sectors), columns["power"]
+        return record, make_wind_input(record, self.binning.n_sectors)
 
 
 def _chunk_of(record: Record, first: int = 0) -> dict[str, Any]:
     """The rows from ``first`` on as plain arrays, which can be stored."""
     index, direction = record.axis.index, record.get("wind_direction")
     power = record["power"][first:]
+    direction = np.full(len(power), np.nan) if direction is None else direction[first:].copy()
     return {
         "wind_speed": record["wind_speed"][first:].copy(),
-        "wind_direction": np.full(len(power), np.nan)
-        if direction is None
-        else direction[first:].copy(),
+        "wind_direction": direction,
         "power": power.copy(),
         "nanoseconds": None if index is None else ticks_of(index[first:]),
     }

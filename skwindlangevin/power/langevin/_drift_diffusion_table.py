@@ -1,29 +1,29 @@
-"""Fitted drift and diffusion, as functions of power, wind speed and sector."""
+"""Fitted drift and diffusion, as functions of power, wind speed and sector.
+
+The two-parameter form is eq. (22) of Milan et al. (2014): α = α0 P_L and β = β0 P_L².
+"""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from ..._core.arrays import Floats
-from ..._core.storage import from_plain, to_plain
 from .._tables import WindGrid, as_rows
+from . import _tuning as tuning
 
 #: The keys under which stored models hold these fields.
-_STORED_AS = {
+STORED_AS = {
     "fixed_point": "target",
     "sqrt_diffusion": "amplitude",
     "cell_sqrt_diffusion": "amplitudes",
 }
+_empty = partial(np.zeros, 0)
 
 
 def relaxed_time(rate: Floats, seconds: float) -> Floats:
     """The time over which a steady drift moves as far as one that relaxes at ``rate``."""
     return -np.expm1(-rate * seconds) / rate
-
-
-def _empty() -> Floats:
-    return np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,6 @@ class DriftDiffusionTable(WindGrid):
         """Distance between the power nodes."""
         return float(self.powers[1] - self.powers[0])
 
-    def to_state(self) -> dict[str, Any]:
-        """Plain arrays, to store."""
-        return to_plain(self, _STORED_AS)
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "DriftDiffusionTable":
-        """The inverse of ``to_state``."""
-        return from_plain(cls, state, _STORED_AS)
-
     def along_both(self, values: Floats, position: Floats, power: Floats) -> Floats:
         """Interpolate a ``[sector, knot, node]`` table; constant beyond the power nodes."""
         scaled = np.interp(power, self.powers, np.arange(len(self.powers)))
@@ -98,3 +89,36 @@ class DriftDiffusionTable(WindGrid):
         )
         drift -= self.rate[..., None] * (powers - np.clip(powers, self.powers[0], self.powers[-1]))
         return replace(self, powers=powers, drift=drift, cell_sqrt_diffusion=cell_sqrt_diffusion)
+
+
+def fit_constants(
+    table: DriftDiffusionTable, count: Floats, rated_power: float
+) -> tuple[float, float]:
+    """α0 and β0 of eq. (22) that keep the mean slope and diffusion of the rows at partial load."""
+    load = np.abs(table.fixed_point[-1]) / rated_power
+    partial = (load > tuning.LOWEST_LOAD) & (load < tuning.FULL_LOAD)
+    weight = count * partial if partial.any() else count
+    load = np.maximum(load, tuning.LOWEST_LOAD)
+    slope = -np.dot(weight, table.rate[-1]) / np.dot(weight, 100 * load)
+    squares = np.dot(weight, (load * rated_power) ** 2)
+    diffusion = np.dot(weight, table.sqrt_diffusion[-1] ** 2) / squares
+    return float(slope), float(diffusion)
+
+
+def rate_of(fixed_point: Floats, slope_constant: float, rated_power: float) -> Floats:
+    """The relaxation rate that goes with a power curve."""
+    load = np.maximum(np.abs(fixed_point) / rated_power, tuning.LOWEST_LOAD)
+    return -slope_constant * 100 * load  # Eq. (22), the drift
+
+
+def with_constants(
+    table: DriftDiffusionTable, constants: tuple[float, float], rated_power: float
+) -> DriftDiffusionTable:
+    """The same power curve, with the dynamics that the two constants give it."""
+    full = table.fixed_point[-1] >= tuning.FULL_LOAD * rated_power
+    excess = np.maximum(table.knots - (table.knots[full][0] if full.any() else np.inf), 0.0)
+    share = np.maximum(np.exp(-excess / tuning.PITCH_SCALE), tuning.PITCHED_SHARE)
+    # Eq. (22), the noise
+    sqrt_diffusion = np.sqrt(constants[1] * share) * np.abs(table.fixed_point)
+    rate = rate_of(table.fixed_point, constants[0], rated_power)
+    return replace(table, rate=rate, sqrt_diffusion=sqrt_diffusion)

@@ -1,40 +1,38 @@
-"""Drift and diffusion from averaged data or a data sheet: their curve, with assumed dynamics."""
+"""Drift and diffusion from averaged data or a data sheet: their curve, with assumed dynamics.
 
+Those are scaled until power varies within each period as much as ``power_std`` says, if known.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.ndimage import convolve1d
 
-from ..._core.arrays import Floats, Integers
-from ..._core.errors import collect_warnings
+from ..._core.arrays import Flags, Floats, Integers
+from ..._core.errors import collect_warnings, warn
+from ..._core.noise import Noise, Stream
 from ..._core.record import Record, read_record
-from ...exceptions import ParameterError
+from ...exceptions import DataWarning, ParameterError
 from ...wind import OUWindGenerator
 from .._iec import CurvePoints
 from .._wind_input import WindInput, make_wind_input
 from . import _tuning as tuning
-from ._drift_diffusion_table import DriftDiffusionTable
-from ._fokker_planck import linear_moments
-from ._two_parameter_form import with_constants
+from ._drift_diffusion_table import DriftDiffusionTable, with_constants
+from ._integration import LinearPaths, linear_moments
 
 
 def trial_wind(record: Record, span: int, n_sectors: int) -> tuple[WindInput, Integers]:
     """High-frequency wind for segments of the record's periods, and the numbers of those."""
     seconds, n_periods = record.axis.step * span, record.axis.n_rows // span
-    length = max(
-        int(
-            tuning.NORMALISATION_ROWS
-            / tuning.NORMALISATION_SEGMENTS
-            / (span if span > 1 else seconds)
-        ),
-        1,
-    )
+    segment_rows = tuning.NORMALISATION_ROWS / tuning.NORMALISATION_SEGMENTS
+    length = max(int(segment_rows / (span if span > 1 else seconds)), 1)
     known = np.flatnonzero(~np.isnan(record["wind_speed"][::span]))
-    firsts = known[
-        np.linspace(0, max(len(known) - length, 0), tuning.NORMALISATION_SEGMENTS).astype(int)
-    ]
+    spread = np.linspace(0, max(len(known) - length, 0), tuning.NORMALISATION_SEGMENTS)
+    firsts = known[spread.astype(int)]
     periods = np.unique(np.minimum(firsts[:, None] + np.arange(length), n_periods - 1))
     rows = (periods[:, None] * span + np.arange(span)).ravel()
     columns = {name: x[rows] for name, x in record.columns.items() if "power" not in name}
@@ -47,7 +45,7 @@ def trial_wind(record: Record, span: int, n_sectors: int) -> tuple[WindInput, In
 
 
 def normalised_table(
-    averaged: DriftDiffusionTable, periods: CurvePoints, wind: WindInput, span: int
+    periods: CurvePoints, wind: WindInput, span: int, averaged: DriftDiffusionTable
 ) -> DriftDiffusionTable:
     """Turbulence normalisation: the table whose period means give back the ``averaged`` curve.
 
@@ -61,7 +59,7 @@ def normalised_table(
     # Straight lines between bin means miss a little energy; the periods say how much.
     missed = periods.power - _curve_at(averaged, periods.speed, periods.sector)
     wanted = _curve_at(averaged, mean_speed, sector)
-    wanted += np.interp(mean_speed, knots, smooth_mean(knots, periods.speed, missed))
+    wanted += np.interp(mean_speed, knots, _smooth_mean(knots, periods.speed, missed))
     # Turbulence only mixes the powers of nearby winds, which bounds the correction.
     nearby = [
         [np.interp(k * knots, knots, row) for row in averaged.fixed_point]
@@ -73,7 +71,7 @@ def normalised_table(
     table = averaged
     for _ in range(tuning.NORMALISATION_ROUNDS):
         got = linear_moments(table, wind)[0].reshape(-1, span).mean(axis=1)[known]
-        fixed_point = table.fixed_point + smooth_mean(knots, mean_speed, wanted - got)
+        fixed_point = table.fixed_point + _smooth_mean(knots, mean_speed, wanted - got)
         table = replace(table, fixed_point=np.clip(fixed_point, lowest, highest))
     return table
 
@@ -102,20 +100,13 @@ def sweep_of_curve(
     that wind, rising and falling slowly, with the mean power that the run must give back.
     """
     speeds, powers = np.asarray(wind_speed, dtype=float), np.asarray(power, dtype=float)
-    if speeds.ndim != 1 or speeds.shape != powers.shape or len(speeds) < 3:
+    paired = speeds.ndim == 1 and speeds.shape == powers.shape and len(speeds) >= 3
+    complete = paired and np.isfinite(speeds + powers).all()
+    if not (complete and speeds[0] >= 0 and np.all(np.diff(speeds) > 0) and powers.max() > 0):
         raise ParameterError(
-            "wind_speed and <parameter> must be equally long lists of three values or more.",
-            parameter="power",
-        )
-    if not np.isfinite(speeds + powers).all() or speeds[0] < 0 or np.any(np.diff(speeds) <= 0):
-        raise ParameterError(
-            "<parameter> must rise from zero or more, and no value may be missing.",
-            parameter="wind_speed",
-        )
-    if powers.max() <= 0:
-        raise ParameterError(
-            "The curve has no power above zero.",
-            "Check the order of the arguments.",
+            "wind_speed and <parameter> are not a power curve.",
+            "Give two equally long lists of three values or more, with none missing. The speeds "
+            "must rise from zero or more, and some power must be above zero.",
             parameter="power",
         )
     if not 0 <= turbulence_intensity < 1:
@@ -132,14 +123,9 @@ def sweep_of_curve(
     last += bool(tapers)
     rising = np.linspace(0.0, speeds[last], 1001)[:-1] + speeds[last] / 2000
     sweep = np.concatenate([rising, rising[::-1]])
-    rows = pd.DataFrame(
-        {
-            "wind_speed": sweep,
-            "turbulence_intensity": turbulence_intensity,
-            "power": np.interp(sweep, speeds, powers, left=0.0),
-        },
-        pd.date_range("2000-01-01", periods=len(sweep), freq="10min"),
-    )
+    stamps = pd.date_range("2000-01-01", periods=len(sweep), freq="10min")
+    rows = pd.DataFrame({"wind_speed": sweep, "turbulence_intensity": turbulence_intensity}, stamps)
+    rows["power"] = np.interp(sweep, speeds, powers, left=0.0)
     return rows, float(speeds[last]) if ends else None, bool(tapers)
 
 
@@ -147,7 +133,7 @@ def _curve_at(table: DriftDiffusionTable, speed: Floats, sector: np.ndarray) -> 
     return table.along_wind(table.fixed_point, table.locate(speed, sector))
 
 
-def smooth_mean(knots: Floats, speed: Floats, values: Floats) -> Floats:
+def _smooth_mean(knots: Floats, speed: Floats, values: Floats) -> Floats:
     """Means of ``values`` around each knot, shared with its neighbours to keep noise down."""
     nearest = np.searchsorted((knots[:-1] + knots[1:]) / 2, speed)
     count, total = (
@@ -155,3 +141,126 @@ def smooth_mean(knots: Floats, speed: Floats, values: Floats) -> Floats:
         for w in (np.ones(len(values)), values)
     )
     return total / np.maximum(count, 1.0)
+
+
+class Trial(NamedTuple):
+    """High-frequency wind for some periods, and the mean and standard deviation of their power."""
+
+    wind: WindInput
+    power: Floats
+    std: Floats
+
+    def by_period(self, values: Floats) -> Floats:
+        """A row for each period."""
+        return values.reshape(len(self.power), -1)
+
+
+def logged_std(record: Record, span: int, rated_power: float) -> Floats | None:
+    """Each period's ``power_std``, NaN where it is unusable; ``None`` if too few are left."""
+    column, power = record.get("power_std"), record["power"]
+    if column is None:
+        return None
+    std = np.where(np.isnan(power + record["wind_speed"][::span]), np.nan, column[::span])
+    load = power / rated_power
+    running = ~np.isnan(std) & (load > tuning.LOWEST_LOAD)
+    # The Bhatia-Davis inequality, with room for idle consumption and for gusts above rated power.
+    margin = tuning.SPREAD_MARGIN
+    most = rated_power * np.sqrt(np.clip((load + margin) * (1 + margin - load), margin**2, None))
+    impossible = (std < 0) | (std > most)
+    usable = running & ~impossible
+    enough = usable.sum() >= max(tuning.FEWEST_SPREADS, running.sum() / 2)
+    least = tuning.LEAST_SPREAD * rated_power
+    if not (enough and np.quantile(std[usable], tuning.GUSTY_QUANTILE) >= least):
+        if running.any():
+            cause = "'power_std' is mostly missing, zero or impossible, so it was ignored."
+            remedy = "Give a standard deviation in the unit of the power, and not a variance"
+            warn(DataWarning(cause, f"{remedy}, for {tuning.FEWEST_SPREADS} periods or more."))
+        return None
+    if n := np.count_nonzero(impossible):
+        cause = f"'power_std' is impossible for its mean in {n:,} of {running.sum():,} periods."
+        warn(DataWarning(cause, "They were left out of the scaling of the dynamics."))
+    return np.where(impossible, np.nan, std)
+
+
+def reach_at_full_load(power: Floats, logged: Floats, rated_power: float) -> float:
+    """How high power must be free to go, to vary as it does in the calmer periods at full load."""
+    full = (power > tuning.AT_RATED * rated_power) & ~np.isnan(logged)
+    if full.sum() < tuning.FEWEST_SPREADS:
+        return -np.inf
+    std = np.quantile(logged[full], tuning.CALM_QUANTILE)
+    return float(np.median(power[full]) + tuning.REACH_STDS * std)
+
+
+def scaled_table(
+    assumed: DriftDiffusionTable,
+    normalise: Callable[[DriftDiffusionTable], DriftDiffusionTable],
+    trial: Trial,
+    limits: tuple[float, float],
+    rated_power: float,
+    *,
+    by_wind: bool,
+) -> DriftDiffusionTable:
+    """The table whose paths have, on average, the logged standard deviations.
+
+    At partial load a standard deviation cannot tell a quicker response to gusts from more scatter,
+    so both are scaled. The periods at rated power hardly respond, and set the scatter alone.
+    The rates affect the mean power, so the curve is normalised anew when they have about settled.
+    """
+    speed, logged = trial.by_period(trial.wind.speed).mean(axis=1), trial.std
+    at_rated = trial.power > tuning.AT_RATED * rated_power
+    known, knots = ~np.isnan(speed + logged), assumed.knots
+    floor = tuning.LEAST_SPREAD * limits[1]
+
+    def miss(got: Floats, rows: Flags) -> Floats:
+        """At each knot, the logarithm of the logged over the simulated standard deviation."""
+        if not rows.any():
+            return np.zeros(len(knots))
+        at = speed[rows] if by_wind else np.zeros(rows.sum())
+        wanted, found, count = (_smooth_mean(knots, at, x[rows]) for x in (logged, got, known))
+        ratio = np.log((wanted + floor) / (found + floor))
+        return np.interp(knots, knots[count > 0], ratio[count > 0])
+
+    full_share = _smooth_mean(knots, speed[known], at_rated[known]) * by_wind
+    (quicker, wider), table = np.zeros((2, len(knots))), assumed
+    normalised = normalise(assumed)
+    least = np.log(_slowest_rates(normalised, trial) / assumed.rate)[-1]
+    for _ in range(tuning.SPREAD_PASSES):
+        curve = normalised.fixed_point
+        for _ in range(tuning.SPREAD_ROUNDS):
+            got = _simulated_std(replace(table, fixed_point=curve), limits, trial)
+            partial, full = miss(got, known & ~at_rated), miss(got, known & at_rated)
+            asked = quicker + tuning.RATE_GAIN * partial
+            quicker = np.clip(asked, least, np.log(tuning.RATE_FACTORS[1]))
+            # What the rate's bounds refuse goes to the scatter.
+            more = tuning.SCATTER_GAIN * partial + asked - quicker
+            wider += (1 - full_share) * more + full_share * full
+            wider = np.clip(wider, *np.log(tuning.SCATTER_FACTORS))
+            sqrt_diffusion = assumed.sqrt_diffusion * np.exp(quicker / 2 + wider)
+            rate = assumed.rate * np.exp(quicker)
+            table = replace(assumed, rate=rate, sqrt_diffusion=sqrt_diffusion)
+        normalised = normalise(table)
+    return normalised
+
+
+def _slowest_rates(table: DriftDiffusionTable, trial: Trial) -> Floats:
+    """How far the rates may fall before the periods' means lag visibly behind the measured ones."""
+
+    def error(rate: Floats) -> float:
+        means = trial.by_period(linear_moments(replace(table, rate=rate), trial.wind)[0]).mean(1)
+        return float(np.sqrt(np.nanmean((means - trial.power) ** 2)))
+
+    slowest, allowed = table.rate, tuning.LAG_SLACK * error(table.rate)
+    for seconds in tuning.SLOW_TIMES:
+        rate = np.clip(1 / seconds, tuning.RATE_FACTORS[0] * table.rate, table.rate)
+        if error(rate) > allowed:
+            break
+        slowest = rate
+    return slowest
+
+
+def _simulated_std(table: DriftDiffusionTable, limits: tuple[float, float], trial: Trial) -> Floats:
+    wind = trial.wind
+    table, power = table.within(limits, tuning.ASSUMED_ROOM), np.empty((len(wind), 1))
+    noise = Noise(0, Stream.POWER, range(1))
+    LinearPaths(table, np.reshape(limits, (2, 1)), wind.step, noise, None).advance(wind, power)
+    return trial.by_period(power).std(axis=1)

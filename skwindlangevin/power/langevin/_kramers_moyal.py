@@ -1,4 +1,4 @@
-"""Drift and diffusion of any shape, estimated over power, wind and sector."""
+"""Drift and diffusion of any shape over power, wind and sector, and their fixed points."""
 
 from copy import copy
 from typing import Self
@@ -6,31 +6,30 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..._core.arrays import Floats
+from ..._core.arrays import Floats, Integers
+from ..._core.docstrings import with_attributes, with_parameters
 from ..._core.errors import warn
 from ..._core.noise import Noise, Stream
 from ..._core.quantities import MAX_LOAD
-from ..._core.record import Record
-from ..._core.storage import stored_by_public_name
+from ..._core.storage import stored_by_public_name, to_plain
 from ..._core.time_axis import COARSE_STEP
-from ...exceptions import DataError, DataWarning
-from .._documentation import documented
-from .._paths import ClippedPaths, PowerStream, path_limits
+from ...exceptions import DataWarning
+from .._base import FITTED, SETTINGS
 from .._storm import STORM_RAMP_TIME
 from .._tables import sector_table
-from .._wind_input import WindInput
+from .._wind_input import PowerStream, WindInput
+from . import _drift_and_diffusion as estimates
 from . import _tuning as tuning
-from ._diffusion import cell_coefficients, with_bin_diffusion, with_cell_diffusion
-from ._drift import LinearDrift, with_cell_drift
-from ._drift_diffusion_table import DriftDiffusionTable, relaxed_time
-from ._fokker_planck import solve_fokker_planck, tabulated_mean
-from ._langevin_step import TabulatedPaths, tabulated_step
+from ._conditional_moments import CellStatistics
+from ._drift_and_diffusion import LinearDrift
+from ._drift_diffusion_table import STORED_AS, DriftDiffusionTable, relaxed_time
+from ._integration import TabulatedPaths, solve_fokker_planck, tabulated_mean, tabulated_step
 from ._model import LangevinModel
-from ._potential_and_fixed_points import fixed_points, tabulated_drift, tabulated_potential
 
 
 @stored_by_public_name
-@documented
+@with_attributes(FITTED)
+@with_parameters(SETTINGS)
 class KramersMoyalEstimator(LangevinModel):
     """Drift and diffusion of power in bins of power, wind speed and direction.
 
@@ -108,7 +107,7 @@ class KramersMoyalEstimator(LangevinModel):
         the table holds the plain moments, which are not referred to the centres of the cells.
         """
         fit = self._linear_drift()
-        keys, columns = cell_coefficients(fit, self._table, plain=self._plain)
+        keys, columns = estimates.cell_coefficients(fit, self._table, plain=self._plain)
         binning = fit.moments.binning
         axes = {
             "wind_speed": (keys[:, 1] + 0.5) * binning.wind_bin,
@@ -123,10 +122,25 @@ class KramersMoyalEstimator(LangevinModel):
         Columns: ``power``, ``standard_error``, ``slope`` (per second), ``stable``, and ``count``,
         the increments that start nearer to this point than to any other of its bin.
         """
-        bins, columns = fixed_points(self._linear_drift(), self._table)
-        position = self._table.locate_bins(bins)
-        columns["slope"] = columns["slope"] * self._finite_step(self._table, position, 1)
-        return self._bin_table(bins, columns)
+        fit, table = self._linear_drift(), self._table
+        bins, _ = fit.visited_bins()
+        drift, spacing = table.along_wind(table.drift, table.locate_bins(bins)), table.spacing
+        which, node = np.nonzero((drift[:, :-1] > 0) != (drift[:, 1:] > 0))
+        slope = (drift[which, node + 1] - drift[which, node]) / spacing
+        power = table.powers[node] - drift[which, node] / slope  # Eq. (17)
+        count = _nearest_counts(fit, bins, which, power)
+        at = fit.index(bins[which])
+        scatter = fit.lagged.scatter(fit.per_power, fit.per_wind)[at]
+        drift_error = np.sqrt(scatter / np.maximum(count / fit.moments.lag, 1.0))
+        drift_error /= relaxed_time(fit.rate, fit.span)[at]
+        columns = {
+            "power": power,
+            "standard_error": drift_error / np.abs(slope),
+            "slope": slope * self._finite_step(table, table.locate_bins(bins[which]), 1),
+            "stable": slope < 0,  # Eq. (17)
+            "count": count,
+        }
+        return self._bin_table(bins[which], columns)
 
     @property
     def power_curve_(self) -> pd.DataFrame:
@@ -142,19 +156,8 @@ class KramersMoyalEstimator(LangevinModel):
 
     def _make_table(self, fit: LinearDrift) -> DriftDiffusionTable:
         self._plain = self.lag == 1
-        linear = with_bin_diffusion(fit, fit.table())
-        return with_cell_diffusion(fit, with_cell_drift(fit, linear))
-
-    def _fit_averages(self, record: Record, power: Floats, span: int) -> None:
-        raise DataError(
-            f"Power in rows of {record.axis.step * span:g} s shows no dynamics, and the "
-            f"Kramers-Moyal estimator needs rows under {COARSE_STEP:g} s apart.",
-            "Use <setting>, which takes its curve from such data and assumes dynamics.",
-            parameter="model",
-            value="parametric",
-            in_python="Use ParametricLangevinModel, which takes its curve from such data and "
-            "assumes dynamics.",
-        )
+        table = estimates.with_cell_drift(fit, estimates.with_bin_diffusion(fit))
+        return estimates.with_cell_diffusion(fit, table)
 
     def _starting_at(self, initial: Floats | None) -> Self:
         """Power never leaves the tables, so they must reach out to where it starts."""
@@ -162,16 +165,11 @@ class KramersMoyalEstimator(LangevinModel):
         if initial is None or table.powers[0] <= initial.min() <= initial.max() <= table.powers[-1]:
             return self
         if np.abs(initial).max() > limit:
-            warn(
-                DataWarning(
-                    f"<parameter> is over {MAX_LOAD:g} times the rated power of "
-                    f"{self.rated_power_:g}, and is cut to that.",
-                    "Give it in the unit of the training data.",
-                    parameter="initial_power",
-                )
-            )
+            cause = f"<parameter> is over {MAX_LOAD:g} times the rated power, and is cut to that."
+            remedy = "Give it in the unit of the training data."
+            warn(DataWarning(cause, remedy, parameter="initial_power"))
         held, model = np.clip(initial, -limit, limit), copy(self)
-        model._arrays = table.reaching(held.min(), held.max()).to_state()
+        model._arrays = to_plain(table.reaching(held.min(), held.max()), STORED_AS)
         return model
 
     def _substeps(self, step: float) -> int:
@@ -187,12 +185,11 @@ class KramersMoyalEstimator(LangevinModel):
         self, seed: int, paths: range, step: float, initial_power: Floats | None
     ) -> PowerStream:
         noise, substeps = Noise(seed, Stream.POWER, paths), self._substeps(step)
-        stream = TabulatedPaths(self._table, step, substeps, noise, initial_power)
-        return ClippedPaths(stream, path_limits(self._limits, initial_power, len(paths)))
+        limits = self._path_limits(initial_power, len(paths))
+        return TabulatedPaths(self._table, limits, step, substeps, noise, initial_power)
 
     def power_quantiles(self, wind: WindInput, quantiles: Floats) -> Floats:
-        substeps = self._substeps(wind.step)
-        return solve_fokker_planck(self._table, wind, substeps, levels=quantiles)
+        return solve_fokker_planck(self._table, wind, self._substeps(wind.step), levels=quantiles)
 
     def _cumulative(self, wind: WindInput, edges: Floats, initial: Floats | None) -> Floats:
         substeps = self._substeps(wind.step)
@@ -205,12 +202,10 @@ class KramersMoyalEstimator(LangevinModel):
         mean = power + table.along_both(shift, position, power)
         return mean, table.along_both(noise_std, position, power)
 
-    def _finite_step(
-        self, table: DriftDiffusionTable, position: Floats, order: int
-    ) -> Floats | float:
+    def _finite_step(self, table: DriftDiffusionTable, position: Floats, order: int) -> Floats:
         """From exact rates to the paper's one-step moments, where those were asked for."""
         if not self._plain:
-            return 1.0
+            return np.ones(len(position))
         return table.along_wind(relaxed_time(order * table.rate, self.dt_), position) / self.dt_
 
     def _drift(self, table: DriftDiffusionTable, position: Floats, power: Floats) -> Floats:
@@ -221,4 +216,35 @@ class KramersMoyalEstimator(LangevinModel):
         return sqrt_diffusion**2 * self._finite_step(table, position, 2)
 
     def _potential(self, table: DriftDiffusionTable, position: Floats, power: Floats) -> Floats:
-        return tabulated_potential(table, position, power) * self._finite_step(table, position, 1)
+        places, place = np.unique(position, return_inverse=True)
+        drift, spacing = table.along_wind(table.drift, places), table.spacing
+        left, right = drift[:, :-1], drift[:, 1:]
+        height = np.pad(-np.cumsum((left + right) / 2 * spacing, axis=1), ((0, 0), (1, 0)))
+        # The lowest point lies between two nodes, where the drift crosses zero.
+        crossing = (left > 0) & (right < 0)
+        dip = np.where(crossing, left**2 * spacing / 2 / np.where(crossing, left - right, 1.0), 0.0)
+        height -= (height[:, :-1] - dip).min(axis=1, keepdims=True)
+        node = np.clip(np.searchsorted(table.powers, power) - 1, 0, len(table.powers) - 1)
+        mean_drift = (drift[place, node] + tabulated_drift(table, position, power)) / 2
+        potential = height[place, node] - mean_drift * (power - table.powers[node])  # Eq. (16)
+        return potential * self._finite_step(table, position, 1)
+
+
+def tabulated_drift(table: DriftDiffusionTable, position: Floats, power: Floats) -> Floats:
+    """The drift between the power nodes, continued beyond them with the linear drift's slope."""
+    beyond = power - np.clip(power, table.powers[0], table.powers[-1])
+    drift = table.along_both(table.drift, position, power)
+    return drift - table.along_wind(table.rate, position) * beyond
+
+
+def _nearest_counts(fit: LinearDrift, bins: Integers, which: Integers, power: Floats) -> Integers:
+    """Share each bin's increments out to the nearest of its points; ``which`` is sorted."""
+    cells, cell = fit.cells, CellStatistics(fit.cells.sums)
+    n_bins = bins[:, 1].max() + 1
+    owner = np.searchsorted(bins @ [n_bins, 1], cells.keys[:, :2] @ [n_bins, 1])
+    # One sorted axis for all bins, each far from the next, so that one search serves them all.
+    stride = 4 * max(np.abs(power).max(), np.abs(cell.power).max()) + 1e-300
+    points = which * stride + power
+    nearest = np.searchsorted((points[:-1] + points[1:]) / 2, owner * stride + cell.power)
+    first, stop = np.searchsorted(which, owner), np.searchsorted(which, owner, side="right")
+    return np.bincount(np.clip(nearest, first, stop - 1), cell.count, len(power)).astype(np.int64)

@@ -1,7 +1,5 @@
 """What ``lag="auto"`` settles: τ of the conditional moments, and the noise on measured power."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._core.arrays import Floats, read_only
@@ -17,9 +15,8 @@ from ._conditional_moments import (
     count_cells,
     pool,
 )
-from ._diffusion import with_bin_diffusion
-from ._drift import LinearDrift
-from ._fokker_planck import linear_moments
+from ._drift_and_diffusion import LinearDrift, with_bin_diffusion
+from ._integration import linear_moments
 
 
 def select_lag(
@@ -27,7 +24,7 @@ def select_lag(
 ) -> tuple[int, float]:
     """The lag and the variance of the noise on power, each of which depends on the other."""
     wind, power = _trial_rows(wind, power)
-    binning = replace(binning, power_width=np.inf)
+    binning = binning._replace(power_width=np.inf)
     longest = _longest_lag(wind, power, binning, ranges)
     lag, expected = _choose_lag(wind, power, 0.0, binning, ranges, longest)
     noise = _noise_variance(wind, power, expected)
@@ -48,10 +45,11 @@ def _longest_lag(wind: WindInput, power: Floats, binning: Binning, ranges: DataR
     width = (ranges.highest_power - ranges.lowest_power) / tuning.LOCAL_CELLS
     if not width > 0:
         return longest
-    binning = replace(binning, power_width=width)
+    binning = binning._replace(power_width=width)
     over_one, over_four = (count_cells(wind, power, lag, binning, ranges) for lag in (1, 4))
     local, error = _pull(over_one, over_four)
-    overall, _ = _pull(*(pool(c.keys * np.array([1, 1, 0]), c.sums) for c in (over_one, over_four)))
+    merged = (pool((keys * np.array([1, 1, 0]), sums)) for keys, sums in (over_one, over_four))
+    overall, _ = _pull(*merged)
     if local - tuning.LOCAL_ERRORS * error <= tuning.LOCAL_RATIO * max(overall, 0.0):
         return longest
     return min(longest, int(tuning.LOCAL_SHARE / local))
@@ -68,9 +66,8 @@ def _pull(over_one: CellSums, over_four: CellSums) -> tuple[float, float]:
         spread = np.dot(cells.count, cells.power_var - on_wind * cells.power_wind)
         if not spread > 0:
             return 0.0, np.inf
-        slopes.append(
-            np.dot(cells.count, cells.power_change - on_wind * cells.wind_change) / spread
-        )
+        covariance = np.dot(cells.count, cells.power_change - on_wind * cells.wind_change)
+        slopes.append(covariance / spread)
         variance += np.dot(cells.count, cells.power_var * cells.change_var) / spread**2
     return float(slopes[0] - slopes[1]) / 3, float(np.sqrt(variance)) / 3
 
@@ -100,10 +97,8 @@ def _noise_variance(wind: WindInput, power: Floats, expected: Floats) -> float:
         return 0.0
     intercept = (first - rise**2 / next_rise) / count
     error = np.sqrt((tuning.JACKKNIFE_BLOCKS - 1) * intercept[1:].var())
-    clear = intercept[0] > max(
-        tuning.NOISE_ERRORS * error, tuning.NOISE_SHARE * first[0] / count[0]
-    )
-    return float(intercept[0] / 2) if clear else 0.0
+    least = max(tuning.NOISE_ERRORS * error, tuning.NOISE_SHARE * first[0] / count[0])
+    return float(intercept[0] / 2) if intercept[0] > least else 0.0
 
 
 def _choose_lag(
@@ -129,9 +124,9 @@ def _choose_lag(
         fewest = max(tuning.LEAST_UNBROKEN * n_steps, tuning.INCREMENTS_PER_ROW * (lag - 1))
         if over_lag.sums[:, kernel.N].sum() < fewest:
             break
-        moments = ConditionalMoments(over_lag, over_step, lag, wind.step, noise, binning, ranges)
+        moments = ConditionalMoments(lag, wind.step, noise, binning, ranges, over_lag, over_step)
         fit = LinearDrift(moments)
-        expected, _ = linear_moments(with_bin_diffusion(fit, fit.table()), wind)
+        expected, _ = linear_moments(with_bin_diffusion(fit), wind)
         residual = expected[known] - measured
         lags.append(lag)
         errors.append(float(np.sqrt(np.dot(residual, residual))))

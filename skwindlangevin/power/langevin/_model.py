@@ -12,23 +12,22 @@ from ..._core.arrays import Floats, Integers
 from ..._core.circular import sector_of
 from ..._core.docstrings import with_parameters
 from ..._core.errors import warn
-from ..._core.parameters import check_count, check_positive
+from ..._core.parameters import check_choice, check_count, check_share
 from ..._core.record import Record, read_record
+from ..._core.storage import from_plain, to_plain
 from ..._core.time_axis import COARSE_STEP
 from ..._core.training import check_no_spikes, with_power, with_stamps_of
 from ..._kernels import conditional_moments as kernel
 from ...exceptions import AssumptionWarning, DataError, ParameterError
-from .._base import PowerModel
-from .._documentation import ROWS
-from .._paths import initial_powers, path_limits, plant_limits
+from .._base import ROWS, PowerModel, initial_powers, plant_limits
 from .._tables import sector_table
-from .._training_rows import warn_of_unmarked_rows, without_held_rows, without_storms
+from .._training_rows import refuse_averages, running_rows, warn_of_unmarked_rows
 from .._wind_input import WindInput, make_wind_input, while_running
 from . import _tuning as tuning
-from ._conditional_moments import Binning, DataRanges, MomentAccumulator
-from ._drift import LinearDrift
-from ._drift_diffusion_table import DriftDiffusionTable
-from ._fokker_planck import stationary_weights
+from ._conditional_moments import Binning, ConditionalMoments, DataRanges
+from ._drift_and_diffusion import LinearDrift
+from ._drift_diffusion_table import STORED_AS, DriftDiffusionTable
+from ._integration import stationary_weights
 from ._lag_selection import select_lag
 
 _MAX_DENSITY_VALUES = 250_000_000
@@ -46,29 +45,22 @@ class LangevinModel(PowerModel):
     #: Whether the moments are conditioned on power as well as on wind and sector.
     _bins_power: bool
 
-    @with_parameters(ROWS)
-    def fit(self, X: Any, y: Any) -> Self:
-        """Learn drift and diffusion.
-
-        Returns
-        -------
-        self
-        """
-        record, power, span = self._begin_fit(X, y)
+    def _learn_record(self, record: Record, span: int) -> None:
         if span > 1 or record.axis.is_coarse:
-            self._fit_averages(record, power, span)
-            return self
+            self._learn_averages(record, span)
+            return
         wind, ranges = make_wind_input(record, self.n_sectors), DataRanges.of(record)
         width = self.power_bin * self.rated_power_ if self._bins_power else np.inf
         binning = Binning(self.n_sectors, self.wind_bin, width)
         if isinstance(self.lag, str):
-            lag, noise = select_lag(wind, power, binning, ranges)
+            lag, noise = select_lag(wind, record["power"], binning, ranges)
         else:
             lag, noise = int(self.lag), 0.0
-        accumulator = MomentAccumulator(lag, wind.step, noise, binning, ranges)
-        accumulator.add(record, wind, power)
-        self._learn(accumulator)
-        return self
+        moments = ConditionalMoments(lag, wind.step, noise, binning, ranges)
+        self._learn(moments.with_rows(record, wind))
+
+    def _learn_averages(self, record: Record, span: int) -> None:
+        refuse_averages(record.axis.step * span)
 
     def partial_fit(self, X: Any, y: Any) -> Self:
         """Learn from one more chunk of high-frequency data, increments across chunks included.
@@ -101,18 +93,13 @@ class LangevinModel(PowerModel):
         self._check_features(record)
         record, span = with_power(X, y, with_stamps_of(y, record, self.dt))
         if span > 1:
-            raise DataError(
-                "y has fewer rows than X.", "Give partial_fit power at the step of the wind."
-            )
-        check_no_spikes(record, self.rated_power_)
-        record, n_held = without_held_rows(record, 1, self.rated_power_)
-        record, recent_stops = without_storms(record, 1, self._storm_rule, self._recent_stops)
-        speed, power = record["wind_speed"], record["power"]
-        warn_of_unmarked_rows(speed, power, self.rated_power_, self.dt_, self._storm_rule)
-        accumulator = MomentAccumulator.from_state(self._ledger)
-        accumulator.extend(record)
-        self._learn(accumulator)
-        self._recent_stops = recent_stops
+            raise DataError("y has fewer rows than X.", "Give power at the step of the wind.")
+        rated_power, rule = self.rated_power_, self._storm_rule
+        check_no_spikes(record, rated_power)
+        record, n_held, stops = running_rows(record, 1, rated_power, rule, self._recent_stops)
+        warn_of_unmarked_rows(record["wind_speed"], record["power"], rated_power, self.dt_, rule)
+        self._learn(ConditionalMoments.from_state(self._ledger).with_chunk(record))
+        self._recent_stops = stops
         self.n_curtailed_rows_ += n_held
         return self
 
@@ -171,7 +158,7 @@ class LangevinModel(PowerModel):
             unit, so that a row's sum times the width is 1.
         """
         record = self._read_wind(X)
-        initial = None if initial_power is None else initial_powers(initial_power, 1)
+        initial = initial_powers(initial_power, 1)
         edges = self._density_edges(initial)
         if record.axis.n_rows * len(edges) > _MAX_DENSITY_VALUES:
             raise DataError(
@@ -181,7 +168,7 @@ class LangevinModel(PowerModel):
             )
         wind = self._checked_wind_input(record)
         below = self._starting_at(initial)._cumulative(wind, edges[1:-1], initial)
-        lowest, highest = path_limits(self._limits, initial, 1)[:, 0]
+        lowest, highest = self._path_limits(initial, 1)[:, 0]
         # These keep the NaN of a gap.
         below[:, edges[1:-1] < lowest] *= 0.0
         below[:, edges[1:-1] > highest] = 1.0 + 0.0 * below[:, :1]
@@ -211,8 +198,7 @@ class LangevinModel(PowerModel):
         check_is_fitted(self)
         if np.ndim(wind_speed) or np.ndim(wind_direction) or not np.isfinite(wind_speed):  # type: ignore[arg-type]
             raise ParameterError(
-                "<parameter> must be a finite number, and wind_direction a number or None, not "
-                f"{wind_speed!r} and {wind_direction!r}.",
+                "<parameter> must be one finite number, and wind_direction one or None.",
                 "Call this once for each wind.",
                 parameter="wind_speed",
             )
@@ -227,9 +213,6 @@ class LangevinModel(PowerModel):
 
     @abstractmethod
     def _make_table(self, fit: LinearDrift) -> DriftDiffusionTable: ...
-
-    @abstractmethod
-    def _fit_averages(self, record: Record, power: Floats, span: int) -> None: ...
 
     @abstractmethod
     def _drift(self, table: DriftDiffusionTable, position: Floats, power: Floats) -> Floats: ...
@@ -250,36 +233,28 @@ class LangevinModel(PowerModel):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_positive("power_bin", self.power_bin)
-        if self.power_bin > 1:
-            raise ParameterError(
-                f"<parameter> is a share of rated power, such as 0.02, not {self.power_bin}.",
-                parameter="power_bin",
-            )
-        if not isinstance(self.lag, str):
+        check_share("power_bin", self.power_bin, 0.02)
+        if isinstance(self.lag, str):
+            check_choice("lag", self.lag, ("auto",))
+        else:
             check_count("lag", self.lag, most=kernel.MAX_LAG)
-        elif self.lag != "auto":
-            raise ParameterError(
-                f"<parameter> must be 'auto' or a number of rows, not {self.lag!r}.",
-                parameter="lag",
-            )
 
-    def _learn(self, accumulator: MomentAccumulator) -> None:
-        moments = accumulator.moments()
-        self._arrays = self._make_table(LinearDrift(moments)).to_state()
+    def _learn(self, moments: ConditionalMoments) -> None:
+        closed, ranges = moments.closed(), moments.ranges
+        self._arrays = to_plain(self._make_table(LinearDrift(closed)), STORED_AS)
         # The accumulated moments. The stored format fixes this attribute's name.
-        self._ledger: dict[str, Any] | None = accumulator.to_state()
-        self._power_range = (accumulator.ranges.lowest_power, accumulator.ranges.highest_power)
-        self.lag_, self.noise_std_ = accumulator.lag, float(np.sqrt(accumulator.noise_variance))
-        bins, wind_bin = moments.over_step.keys[:, 1], accumulator.binning.wind_bin
-        lowest = min(bins.min() * wind_bin, accumulator.ranges.lowest_speed)
-        highest = max((bins.max() + 1) * wind_bin, min(accumulator.ranges.top_speed, self._cut_out))
+        self._ledger: dict[str, Any] | None = moments.to_state()
+        self._power_range = (ranges.lowest_power, ranges.highest_power)
+        self.lag_, self.noise_std_ = moments.lag, float(np.sqrt(moments.noise_variance))
+        bins, wind_bin = closed.over_step.keys[:, 1], moments.binning.wind_bin
+        lowest = min(bins.min() * wind_bin, ranges.lowest_speed)
+        highest = max((bins.max() + 1) * wind_bin, min(ranges.top_speed, self.cut_out or np.inf))
         self.wind_range_ = (float(lowest), float(highest))
 
     @property
     def _table(self) -> DriftDiffusionTable:
         check_is_fitted(self)
-        return DriftDiffusionTable.from_state(self._arrays)
+        return from_plain(DriftDiffusionTable, self._arrays, STORED_AS)
 
     @property
     def _limits(self) -> tuple[float, float]:
@@ -294,19 +269,17 @@ class LangevinModel(PowerModel):
     def _linear_drift(self) -> LinearDrift:
         check_is_fitted(self)
         assert self._ledger is not None
-        return LinearDrift(MomentAccumulator.from_state(self._ledger).moments())
+        return LinearDrift(ConditionalMoments.from_state(self._ledger).closed())
 
     def _checked_wind_input(self, record: Record) -> WindInput:
         if record.axis.is_coarse and self._ledger is not None:
-            warn(
-                AssumptionWarning(
-                    f"These rows are {record.axis.step:g} s apart, so each is taken as steady "
-                    "wind, without the effect of turbulence on power.",
-                    "Expand averaged wind with a wind generator first.",
-                    in_python="Put an OUWindGenerator before the model in a pipeline to get "
-                    "high-frequency power from averaged wind.",
-                )
+            cause = (
+                f"These rows are {record.axis.step:g} s apart, so each is taken as steady wind, "
+                "without the effect of turbulence on power."
             )
+            remedy = "Expand averaged wind with a wind generator first."
+            in_python = "Put an OUWindGenerator before the model in a pipeline."
+            warn(AssumptionWarning(cause, remedy, in_python=in_python))
         return super()._checked_wind_input(record)
 
     def log_density(self, wind: WindInput, power: Floats) -> Floats:

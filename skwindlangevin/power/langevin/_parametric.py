@@ -10,55 +10,45 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from ..._core.arrays import Floats
+from ..._core.docstrings import with_attributes, with_parameters
 from ..._core.errors import collect_warnings, warn
 from ..._core.noise import Noise, Stream
 from ..._core.parameters import check_choice
 from ..._core.quantities import MAX_GUST
 from ..._core.record import Record
-from ..._core.storage import stored_by_public_name
+from ..._core.storage import stored_by_public_name, to_plain
 from ..._core.time_axis import COARSE_STEP
 from ...exceptions import AssumptionWarning, DataError
-from .._documentation import documented
+from .._base import FITTED, SETTINGS, plant_limits
 from .._iec import bin_statistics, sector_curves, trained_range, usable_periods
-from .._paths import PowerStream, path_limits, plant_limits
 from .._storm import STORM_RAMP_TIME, StormRule
-from .._wind_input import WindInput
+from .._wind_input import PowerStream, WindInput
+from . import _from_ten_minute_data as averages
 from . import _tuning as tuning
-from ._diffusion import confined, with_bin_diffusion
-from ._drift import LinearDrift
-from ._drift_diffusion_table import DriftDiffusionTable
-from ._fokker_planck import linear_moments, match_stationary
-from ._from_ten_minute_data import (
-    assumed_table,
-    normalised_table,
-    sweep_of_curve,
-    trial_wind,
+from ._drift_and_diffusion import LinearDrift, confined, match_stationary, with_bin_diffusion
+from ._drift_diffusion_table import (
+    STORED_AS,
+    DriftDiffusionTable,
+    fit_constants,
+    rate_of,
+    with_constants,
 )
-from ._langevin_step import LinearPaths, linear_step
-from ._logged_spread import Trial, logged_std, reach_at_full_load, scaled_table
+from ._integration import LinearPaths, linear_moments, linear_step
 from ._model import LangevinModel
-from ._potential_and_fixed_points import visited_bins
-from ._two_parameter_form import fit_constants, rate_of, with_constants
 
+_PAPER_FARM = "the twelve-turbine farm of Milan, Wächter and Peinke (2014)"
 _STILL_ASSUMED = {
     "assumed": "Averaged power shows no dynamics, so they were assumed: the slope and diffusion "
-    "are those of the twelve-turbine farm of Milan, Wächter and Peinke (2014).",
+    f"are those of {_PAPER_FARM}.",
     "scaled": "Averaged power shows no dynamics, so they were assumed and then scaled to "
     "'power_std'. The size of the fluctuations within a period is thus measured. How fast they "
-    "are, and how much of them follows the wind, is still assumed, after the twelve-turbine farm "
-    "of Milan, Wächter and Peinke (2014). Ramps within less than a minute tend to come out too "
-    "small.",
-    "data sheet": "A power curve shows no dynamics, so they were assumed: those of the "
-    "twelve-turbine farm of Milan, Wächter and Peinke (2014) under its mean wind.",
+    f"are, and how much of them follows the wind, is still assumed, after {_PAPER_FARM}.",
 }
-_USE_PLANNED_FARM = (
-    "For a farm under the wind of a mast or reanalysis, use PlannedFarm: this model gives every "
-    "turbine the same gusts."
-)
 
 
 @stored_by_public_name
-@documented
+@with_attributes(FITTED)
+@with_parameters(SETTINGS)
 class ParametricLangevinModel(LangevinModel):
     """Power relaxes linearly towards the power curve, with constant noise in each bin.
 
@@ -189,23 +179,24 @@ class ParametricLangevinModel(LangevinModel):
         Turbulence normalisation runs the model through a slow sweep of the curve's wind speeds.
         The ``count`` and ``standard_error`` of its tables describe that sweep and no measurement.
         """
-        rows, end, tapers = sweep_of_curve(wind_speed, power, turbulence_intensity)
+        rows, end, tapers = averages.sweep_of_curve(wind_speed, power, turbulence_intensity)
         rated_power = float(np.max(np.asarray(power, dtype=float)))
         if tapers and cut_out is None and restart_speed is None:
             restart_speed = end
-        storms = {
-            "cut_out": end if cut_out is None else cut_out,
-            "restart_speed": restart_speed,
-            "storm_ramp_time": storm_ramp_time,
-        }
-        StormRule.of(**storms)
+        cut_out = end if cut_out is None else cut_out
+        StormRule.of(cut_out, restart_speed, storm_ramp_time)
         # The sweep is of the running plant, so no row of it is a storm stop.
         model = cls(form="two_parameter", rated_power=rated_power, cut_out=MAX_GUST)
         with collect_warnings(AssumptionWarning):
             model.fit(rows.drop(columns="power"), rows["power"])
-        warn(AssumptionWarning(_STILL_ASSUMED["data sheet"], _USE_PLANNED_FARM))
-        model.dt_ = 1.0
-        return model.set_params(**storms)
+        cause = f"A power curve shows no dynamics, so they were assumed: those of {_PAPER_FARM}"
+        remedy = (
+            "For a farm under the wind of a mast or reanalysis, use PlannedFarm: this model gives "
+            "every turbine the same gusts."
+        )
+        warn(AssumptionWarning(f"{cause} under its mean wind.", remedy))
+        model.dt_, model.storm_ramp_time = 1.0, storm_ramp_time
+        return model.set_params(cut_out=cut_out, restart_speed=restart_speed)
 
     @property
     def coefficients_(self) -> pd.DataFrame:
@@ -242,14 +233,11 @@ class ParametricLangevinModel(LangevinModel):
             columns["slope_error"] = relative_error = np.nan
         else:
             fit = self._linear_drift()
-            bins, count = visited_bins(fit)
+            bins, count = fit.visited_bins()
             at = fit.index(bins)
             of_rate, of_fixed_point = fit.errors()
-            columns = {
-                "standard_error": of_fixed_point[at],
-                "slope_error": of_rate[at],
-                "count": count,
-            }
+            columns = {"standard_error": of_fixed_point[at], "slope_error": of_rate[at]}
+            columns["count"] = count
             relative_error = fit.stepped.relative_error_of_variance()[at]
         position = table.locate_bins(bins)
         columns["power"] = table.along_wind(table.fixed_point, position)
@@ -271,52 +259,45 @@ class ParametricLangevinModel(LangevinModel):
 
     def _make_table(self, fit: LinearDrift) -> DriftDiffusionTable:
         self.dynamics_ = "learned"
-        if self.match_stationary:
-            table = match_stationary(fit, fit.rate)
-        else:
-            table = with_bin_diffusion(fit, fit.table())
+        matched = self.match_stationary
+        table = match_stationary(fit, fit.rate) if matched else with_bin_diffusion(fit)
         constants = fit_constants(table, fit.lagged.count[-1], self.rated_power_)
         self.slope_constant_, self.diffusion_constant_ = constants
         if self.form == "binned":
             return table
         rate = rate_of(table.fixed_point, constants[0], self.rated_power_)
-        if self.match_stationary:
+        if matched:
             return match_stationary(fit, rate)
         return confined(fit, with_constants(fit.table(rate), constants, self.rated_power_))
 
-    def _fit_averages(self, record: Record, power: Floats, span: int) -> None:
+    def _learn_averages(self, record: Record, span: int) -> None:
         if self.match_stationary:
             raise DataError(
                 "<parameter> needs the spread of high-frequency power, which averaged rows lack.",
                 "Leave it out, or fit on high-frequency data.",
                 parameter="match_stationary",
             )
+        power, rated = record["power"], self.rated_power_
         periods = usable_periods(record, span, self.n_sectors)
         knots, curves, _ = sector_curves(periods, self.wind_bin, self.n_sectors)
-        averaged = assumed_table(float(self.wind_bin), knots, curves, self.rated_power_)
-        wind, tried = trial_wind(record, span, self.n_sectors)
+        assumed = averages.assumed_table(float(self.wind_bin), knots, curves, rated)
+        wind, tried = averages.trial_wind(record, span, self.n_sectors)
         self._ledger, self._averaged_curves = None, curves
         self._period_bins = bin_statistics(periods, self.wind_bin, self.n_sectors)
-        logged = logged_std(record, span, self.rated_power_)
-        reach = -np.inf if logged is None else reach_at_full_load(power, logged, self.rated_power_)
+        logged = averages.logged_std(record, span, rated)
+        reach = -np.inf if logged is None else averages.reach_at_full_load(power, logged, rated)
         self._power_range = (float(periods.power.min()), max(float(periods.power.max()), reach))
-        normalise = partial(
-            normalised_table, periods=periods, wind=wind, span=len(wind) // len(tried)
-        )
-        limits = plant_limits(*self._power_range, self.rated_power_)
+        normalise = partial(averages.normalised_table, periods, wind, len(wind) // len(tried))
+        limits = plant_limits(*self._power_range, rated)
         if logged is None or np.isnan(logged[tried]).all():
-            self.dynamics_, table, constants = (
-                "assumed",
-                normalise(averaged),
-                tuning.PAPER_CONSTANTS,
-            )
+            self.dynamics_, table, constants = "assumed", normalise(assumed), tuning.PAPER_CONSTANTS
         else:
             by_wind, self.dynamics_ = self.form == "binned", "scaled"
-            trial, rated = Trial(wind, power[tried], logged[tried]), self.rated_power_
-            table = scaled_table(averaged, normalise, trial, limits, rated, by_wind=by_wind)
+            trial = averages.Trial(wind, power[tried], logged[tried])
+            table = averages.scaled_table(assumed, normalise, trial, limits, rated, by_wind=by_wind)
             count = np.interp(knots, *np.unique(periods.speed.round(), return_counts=True))
-            constants = fit_constants(table, count, self.rated_power_)
-        self._arrays = table.within(limits, tuning.ASSUMED_ROOM).to_state()
+            constants = fit_constants(table, count, rated)
+        self._arrays = to_plain(table.within(limits, tuning.ASSUMED_ROOM), STORED_AS)
         self.slope_constant_, self.diffusion_constant_ = constants
         self.lag_, self.noise_std_ = None, 0.0
         self.wind_range_ = trained_range(periods, self.wind_bin)
@@ -339,7 +320,7 @@ class ParametricLangevinModel(LangevinModel):
         self, seed: int, paths: range, step: float, initial_power: Floats | None
     ) -> PowerStream:
         noise = Noise(seed, Stream.POWER, paths)
-        limits = path_limits(self._limits, initial_power, len(paths))
+        limits = self._path_limits(initial_power, len(paths))
         return LinearPaths(self._table_at(step), limits, step, noise, initial_power)
 
     def power_quantiles(self, wind: WindInput, quantiles: Floats) -> Floats:

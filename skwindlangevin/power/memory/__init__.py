@@ -1,5 +1,1 @@
 """The generalised Langevin model: a memory of the wind, and coloured, heavy-tailed noise."""
-
-from ._model import MemoryLangevinModel
-
-__all__ = ["MemoryLangevinModel"]

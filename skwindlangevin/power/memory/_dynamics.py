@@ -1,25 +1,30 @@
 """The fitted model and its step from row to row: wind filters, mean response, noise and paths.
 
-Equation numbers are those of docs/memory-model.md.
+The noise is a sum of decaying modes, all driven by the same heavy-tailed innovations. The decay
+rates are fixed and only the gains are fitted, so every innovation dies away however the class of
+wind changes afterwards. The innovations' distribution is held as its quantiles at evenly spaced
+normal ``SCORES``. Equation numbers are those of docs/memory-model.md.
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..._core.arrays import Floats, Integers
 from ..._core.noise import Noise, Stream
 from ..._kernels import memory
 from ..._kernels.aligned import aligned_zeros
-from ..._kernels.memory import GROUP, LANES, N_MODES, N_SCORES, N_STATES
+from ..._kernels.memory import GROUP, LANES, N_MODES, N_REACHES, N_SCORES, N_STATES, REACH
 from ...exceptions import DataError
 from .._wind_input import WindInput
 from . import _tuning as tuning
-from ._coloured_noise import clipping_shifts, longest_memory, mode_covariance, mode_shares
 
-#: Values per block: their features stay in a core's second-level cache.
+#: Rows per block: their features stay in a core's second-level cache.
 _BLOCK = 1 << 13
+SCORES = np.linspace(-memory.SCORE_LIMIT, memory.SCORE_LIMIT, N_SCORES)
 
 
 class WindFilters(NamedTuple):
@@ -78,7 +83,7 @@ class NoiseTables(NamedTuple):
 
 
 class PowerTerms(NamedTuple):
-    """By row and lane: power is ``centre + scale * noise + offset_error * offset_noise`` (M1)."""
+    """By row: power is ``centre + scale * noise + offset_error * offset_noise`` (M1)."""
 
     mean: Floats
     centre: Floats
@@ -93,9 +98,8 @@ def filter_weights(step: float) -> Floats:
 
 
 def blocks(wind: WindInput) -> Iterator[slice]:
-    """Consecutive rows that hold about ``_BLOCK`` wind values."""
-    n_rows = max(1, _BLOCK // int(np.prod(wind.speed.shape[1:])))
-    return (slice(first, first + n_rows) for first in range(0, len(wind), n_rows))
+    """Slices of consecutive rows."""
+    return (slice(first, first + _BLOCK) for first in range(0, len(wind), _BLOCK))
 
 
 class WindMemory:
@@ -103,47 +107,37 @@ class WindMemory:
 
     def __init__(self, filters: WindFilters) -> None:
         self._filters = filters
-        self._state = np.zeros((1, len(filters.weights)))
+        self._state = np.zeros(len(filters.weights))
 
     def advance(self, wind: WindInput) -> Floats:
-        """``features[row, lane]`` of the next rows, with one lane for wind that paths share."""
+        """The features of the next rows of one wind."""
         weights, usual, calmest, windiest = self._filters
-        speed = np.clip(wind.speed.reshape(len(wind), -1), calmest, windiest, order="C")
-        if len(self._state) < speed.shape[1]:
-            self._state = np.repeat(self._state, speed.shape[1], axis=0)
-        features = np.empty((*speed.shape, memory.N_FEATURES))
+        speed = np.clip(wind.speed.ravel(), calmest, windiest)
+        features = np.empty((len(speed), memory.N_FEATURES))
         memory.wind_features(speed, wind.restart, weights, usual, self._state, features)
         return features
 
 
-class MeanPower:
-    """The expected power, with the fade between sectors carried from one block to the next."""
+class TermsFromWind:
+    """All that the wind decides, with the fade between sectors carried from block to block."""
 
     def __init__(self, response: Response) -> None:
-        self._response = response
-        self._fade = np.zeros(3)
+        self._tables, self._fade = response[:], np.zeros(3)
 
-    def advance(self, wind: WindInput, features: Floats) -> tuple[Floats, Floats]:
-        """The mean, and the standard error of its sector's offset, by row and lane."""
-        mean, offset_error = np.empty((2, *features.shape[:2]))
-        rest: tuple[Any, ...] = (*self._response, self._fade, mean, offset_error)
-        memory.mean_response(features, wind.sector, wind.restart, *rest)
-        return mean, offset_error
+    def mean(self, wind: WindInput, features: Floats) -> tuple[Floats, Floats]:
+        """The mean, and the standard error of its sector's offset."""
+        mean, error = np.empty((2, len(features)))
+        tables, fade = self._tables, self._fade
+        memory.mean_response(features, wind.sector, wind.restart, tables, fade, mean, error)
+        return mean, error
 
-
-class TermsFromWind:
-    """All that the wind decides, one block after another."""
-
-    def __init__(self, response: Response, noise: NoiseTables) -> None:
-        self._mean = MeanPower(response)
-        self._tables = (noise.grid, noise.std, clipping_shifts())
-
-    def advance(self, wind: WindInput, features: Floats) -> PowerTerms:
-        """The terms of the next rows."""
-        mean, offset_error = self._mean.advance(wind, features)
+    def terms(self, wind: WindInput, features: Floats, noise: NoiseTables) -> PowerTerms:
+        """The same, with the centre, scale and class of the noise."""
+        mean, offset_error = self.mean(wind, features)
+        tables = (noise.grid, noise.std, clipping_shifts())
         centre, scale = np.empty((2, *mean.shape))
         cell = np.empty(mean.shape, dtype=np.uint32)
-        memory.noise_terms(features, mean, offset_error, *self._tables, centre, scale, cell)
+        memory.noise_terms(features, mean, offset_error, tables, centre, scale, cell)
         return PowerTerms(mean, centre, scale, offset_error, cell)
 
 
@@ -162,19 +156,19 @@ class MemoryStream:
         initial_power: Floats | None,
     ) -> None:
         filters, response, noise = self._parts = parts
-        self._wind, self._from_wind = WindMemory(filters), TermsFromWind(response, noise)
+        self._wind, self._from_wind = WindMemory(filters), TermsFromWind(response)
         self._noise, self._limits = noise, response.limits
         slopes = np.diff(noise.tails, append=noise.tails[:, -1:])
         self._table = np.column_stack([noise.tails.ravel(), slopes.ravel()]).astype(np.float32)
         n_winds, n_levels = noise.counts.shape
         self._first_node = (np.arange(n_winds, dtype=np.uint32) * N_SCORES).repeat(n_levels)
-        self._decays = tuple(noise.decays.tolist())
-        self._mixing = np.linalg.cholesky(mode_covariance(noise.decays))
         self._innovation_source = Noise(seed, Stream.POWER, paths)
         self._fresh_source = Noise(seed, Stream.POWER + 1, paths)
         self._state = np.zeros((-(-len(paths) // GROUP), N_STATES * GROUP))
         angle = np.linspace(0, np.pi / 2, longest_memory(step), endpoint=False)
         self._rotation = np.column_stack([np.cos(angle), np.sin(angle)])
+        mixing = np.linalg.cholesky(mode_covariance(noise.decays))
+        self._modes = (tuple(noise.decays.tolist()), noise.gains, mixing, self._rotation)
         self._n_rows = self._n_fresh = self._phase = 0
         self._lanes: Floats | None = None
         self._fade = (0, 0, 0.0)
@@ -214,24 +208,12 @@ class MemoryStream:
         return normal, self._fresh_source.normal(self._n_fresh, most) if most else normal[:0]
 
     def _run(self, wind: WindInput, out: Floats) -> PowerTerms:
-        terms = self._from_wind.advance(wind, self._wind.advance(wind))
+        terms = self._from_wind.terms(wind, self._wind.advance(wind), self._noise)
         normal, fresh = self._draw(wind)
-        by_row: list[Any] = [values.ravel() for values in terms[1:]]
         innovations = np.empty_like(normal)
-        memory.shape_innovations(
-            normal, terms.cell.ravel(), self._first_node, self._table, innovations
-        )
-        tables = (self._decays, self._noise.gains, self._mixing, self._rotation, self._limits)
-        rest: tuple[Any, ...] = (
-            *by_row,
-            wind.restart,
-            *tables,
-            fresh,
-            self._state,
-            self._phase,
-            out,
-        )
-        self._phase, used = memory.step_modes(innovations, *rest)
+        memory.shape_innovations(normal, terms.cell, self._first_node, self._table, innovations)
+        rest = (self._modes, self._limits, fresh, self._state, self._phase, out)
+        self._phase, used = memory.step_modes(innovations, terms[1:], wind.restart, *rest)
         self._n_fresh += used
         return terms
 
@@ -241,7 +223,7 @@ class MemoryStream:
             (tuple(filters.weights.tolist()), *filters[1:]),
             tuple(response),
             (noise.grid, noise.std, clipping_shifts(), self._first_node, self._table),
-            (self._decays, noise.gains, self._mixing, self._rotation),
+            self._modes,
         )
         speed = np.asarray(wind.speed, dtype=float).reshape(len(wind), wind.speed[:1].size or 1)
         if speed.shape != out.shape:
@@ -287,3 +269,45 @@ class MemoryStream:
         if over.size:
             out, exponent, self._excess = out[: over[0]], exponent[: over[0]], None
         np.clip(out + np.exp(-exponent)[:, None] * excess, *self._limits, out=out)
+
+
+def longest_memory(step: float) -> int:
+    """Rows that the slowest mode lasts."""
+    return round(min(tuning.LONGEST_TIME / step, tuning.MOST_ROWS))
+
+
+def mode_decays(step: float) -> Floats:
+    """What is left of each mode after a row; the first mode is white noise."""
+    return np.append(0.0, np.exp(-1 / np.geomspace(0.5, longest_memory(step), N_MODES - 1)))
+
+
+def mode_covariance(decays: Floats) -> Floats:
+    """The covariance of the modes under unit gains and unit innovations."""
+    return 1 / (1 - np.outer(decays, decays))
+
+
+def mode_shares(decays: Floats, gains: Floats) -> Floats:
+    """Each mode's covariance with their sum; it decays with the mode in the autocorrelation."""
+    return gains * (gains @ mode_covariance(decays))
+
+
+def log_density(quantiles: Floats, innovations: Floats) -> Floats:
+    """Log density of innovations; beyond the table it falls as the cube of the excess."""
+    inside = np.clip(innovations, quantiles[0], quantiles[-1])
+    score = np.interp(inside, quantiles, SCORES)
+    piece = np.clip(np.searchsorted(quantiles, inside) - 1, 0, N_SCORES - 2)
+    log_slope = np.log(np.diff(quantiles) / np.diff(SCORES))[piece]
+    beyond = 3 * np.log1p(np.abs(innovations - inside))
+    return -(score**2 + np.log(2 * np.pi)) / 2 - log_slope - beyond
+
+
+@cache
+def clipping_shifts() -> Floats:
+    """How far to move normal noise towards a limit so that clipping leaves its mean in place.
+
+    In standard deviations, at distances up to ``REACH`` whose square roots are evenly spaced.
+    """
+    centre = np.linspace(-4.0, REACH + 1, 4001)
+    clipped_mean = centre * ndtr(centre) + np.exp(-(centre**2) / 2) / np.sqrt(2 * np.pi)
+    distance = REACH * np.linspace(0, 1, N_REACHES) ** 2
+    return distance - np.interp(distance, clipped_mean, centre)

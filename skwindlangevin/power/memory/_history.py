@@ -1,7 +1,7 @@
 """The training record, read a block at a time from memory or from a cache on disk."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, groupby, pairwise
 from operator import attrgetter
@@ -19,7 +19,7 @@ from ..._core.time_axis import consecutive_axis, stamped_axis
 from ..._kernels import memory_sums
 from ...exceptions import DataError
 from .._storm import StormRule
-from .._training_rows import no_stops, warn_of_unmarked_rows, without_held_rows, without_storms
+from .._training_rows import NO_STOPS, running_rows, warn_of_unmarked_rows
 from .._wind_input import WindInput, make_wind_input
 from . import _tuning as tuning
 from ._dynamics import Response, WindFilters, WindMemory, filter_weights
@@ -51,11 +51,6 @@ class History(NamedTuple):
     n_rows: int
     step: float
 
-    @property
-    def stride(self) -> int:
-        """The rows that each one stands for."""
-        return 1
-
     @classmethod
     def of(cls, wind: WindInput, power: Floats) -> "History":
         """A record that is held in memory."""
@@ -71,9 +66,8 @@ class History(NamedTuple):
         def fetch(rows: slice) -> tuple[WindInput, Floats]:
             pieces = []
             for stretch in range(rows.start // _STRETCH, -(-rows.stop // _STRETCH)):
-                first, stop = np.clip(
-                    np.array([rows.start, rows.stop]) - stretch * _STRETCH, 0, _STRETCH
-                )
+                within = np.array([rows.start, rows.stop]) - stretch * _STRETCH
+                first, stop = np.clip(within, 0, _STRETCH)
                 wind, power = self.fetch(slice(starts[stretch] + first, starts[stretch] + stop))
                 restart = np.append(wind.restart[0] or first == 0, wind.restart[1:])
                 pieces.append((wind.speed, wind.sector, restart, power))
@@ -82,13 +76,7 @@ class History(NamedTuple):
 
         return History(fetch, n_stretches * _STRETCH, self.step)
 
-    def read(self, filters: WindFilters) -> Iterator[HistoryBlock]:
-        """One pass over the record."""
-        filtered = WindMemory(filters)
-        for segment, wind, power, age in self.read_unfiltered():
-            yield HistoryBlock(segment, wind, filtered.advance(wind), power, age)
-
-    def read_unfiltered(self) -> Iterator[tuple[int, WindInput, Floats, Integers]]:
+    def read(self) -> Iterator[tuple[int, WindInput, Floats, Integers]]:
         """One pass that gives all of a ``HistoryBlock`` but its features."""
         last_age = -1
         for segment, rows in self._blocks():
@@ -108,7 +96,26 @@ class History(NamedTuple):
                 yield segment, slice(first, min(first + _BLOCK, stop))
 
 
-class Sample:
+@dataclass
+class Rows:
+    """A history with the features that these filters give it. Each row stands for ``stride``."""
+
+    history: History
+    filters: WindFilters
+    stride: int = 1
+
+    def read(self) -> Iterator[HistoryBlock]:
+        """One pass over the rows."""
+        filtered = WindMemory(self.filters)
+        for segment, wind, power, age in self.history.read():
+            yield HistoryBlock(segment, wind, filtered.advance(wind), power, age)
+
+    def timed(self, response: Response) -> Response:
+        """The response with sectors that fade in the same time over these rows."""
+        return response._replace(fade_rate=response.fade_rate * max(self.stride / 2, 1))
+
+
+class Sample(Rows):
     """Every ``stride``-th complete row of a long record, with its features, for several passes.
 
     Rows a few seconds apart tell the same about the mean and the scatter. Each row comes after the
@@ -116,9 +123,10 @@ class Sample:
     """
 
     def __init__(self, history: History, filters: WindFilters, stride: int) -> None:
-        self.step, self.stride, self._next = history.step, stride, 0
+        super().__init__(history, filters, stride)
+        self._next = 0
         self._segments: list[tuple[Any, ...]] = []
-        for segment, blocks in groupby(history.read(filters), attrgetter("segment")):
+        for segment, blocks in groupby(super().read(), attrgetter("segment")):
             columns = zip(*map(self._pairs, blocks), strict=True)
             self._segments.append((segment, *map(np.concatenate, columns)))
 
@@ -133,27 +141,11 @@ class Sample:
         features = block.features.take(rows, axis=0).astype(np.float32)
         return block.wind.sector[rows], restart, features, block.power[rows], age
 
-    def read(self, filters: WindFilters) -> Iterator[HistoryBlock]:
-        """One pass, under the filters that the sample was taken with."""
+    def read(self) -> Iterator[HistoryBlock]:
         for segment, sector, restart, features, power, age in self._segments:
             if len(power):
-                wind = WindInput(features[:, 0, :2].sum(axis=1), sector, restart, self.step)
-                yield HistoryBlock(
-                    segment, wind, features.astype(float), power, age.astype(np.int64)
-                )
-
-
-def sample_of(history: History, filters: WindFilters, n_steps: int) -> History | Sample:
-    """The rows for the mean and the scatter: all, unless many more than needed are complete."""
-    if n_steps <= tuning.LONG_RECORD:
-        return history
-    # An odd stride does not lock on to a logger that repeats every other value.
-    return Sample(history, filters, n_steps // tuning.SAMPLED_ROWS | 1)
-
-
-def for_stride(response: Response, rows: History | Sample) -> Response:
-    """The response with sectors that fade in the same time over these rows."""
-    return response._replace(fade_rate=response.fade_rate * max(rows.stride / 2, 1))
+                wind = WindInput(features[:, :2].sum(axis=1), sector, restart, self.history.step)
+                yield HistoryBlock(segment, wind, features.astype(float), power, age.astype("i8"))
 
 
 class DataRanges(NamedTuple):
@@ -176,7 +168,7 @@ def find_ranges(history: History) -> DataRanges:
     weights = filter_weights(history.step)
     averages, extremes, squares = np.zeros(3), np.tile([np.inf, -np.inf], (3, 1)), np.zeros(3)
     settled, n_steps, since_gap = np.zeros_like(weights), 0, -1
-    for _, wind, power, age in history.read_unfiltered():
+    for _, wind, power, age in history.read():
         rows = (np.array(wind.speed), np.array(wind.restart), power)
         memory_sums.add_ranges(*rows, weights, averages, extremes, squares)
         running = rows_into_run(np.isnan(wind.speed), wind.restart, since_gap)
@@ -199,11 +191,8 @@ def read_head(chunks: Iterable[Any]) -> tuple[pd.DataFrame, Iterator[pd.DataFram
         if sum(map(len, head)) >= _HEAD_ROWS:
             break
     if not head:
-        raise DataError(
-            "The chunks hold no rows.",
-            "Check the period that was selected.",
-            in_python="Check the period that was selected; a generator can be read only once.",
-        )
+        remedy = "Check the period that was selected; a generator can be read only once."
+        raise DataError("The chunks hold no rows.", remedy)
     return pd.concat(head), chain(head, tables)
 
 
@@ -214,13 +203,13 @@ def cache_on_disk(
     n_sectors: int,
     rule: StormRule | None,
     rated_power: float | None,
-) -> tuple[History, int]:
-    """Write consecutive tables of whole periods to ``file``, as one history.
+) -> tuple[History, float, int]:
+    """Write consecutive tables of whole periods to ``file``, as one checked history.
 
-    Power is NaN in storm stops and in the rows that a set point holds, whose number is returned
-    too. Without ``rated_power``, a set point is reduced if it is below the highest power so far.
+    Power is NaN in storm stops and in the rows that a set point holds. Returns the rated power and
+    the number of held rows too. Without ``rated_power``, the highest power so far stands in for it.
     """
-    n_rows, n_held, last_row, recent_stops, top = 0, 0, None, no_stops(), 0.0
+    n_rows, n_held, last_row, stops, top = 0, 0, None, NO_STOPS, 0.0
     for new in tables:
         table = new.reindex(columns=[*WIND_COLUMNS, "power"])
         # The row before shows whether a gap precedes this table.
@@ -234,19 +223,18 @@ def cache_on_disk(
         record = Record(stamped_axis(new.index, step, step_is_known=True), signals, 2, None)
         if "power_setpoint" in new:
             top = np.fmax(top, record.bounds("power").highest)
-            record = record.with_column(
-                "power_setpoint", read_series(new["power_setpoint"], "power_setpoint")
-            )
-            record, count = without_held_rows(record, 1, rated_power or top)
-            n_held += count
-        record, recent_stops = without_storms(record, 1, rule, recent_stops)
+            setpoint = read_series(new["power_setpoint"], "power_setpoint")
+            record = record.with_column("power_setpoint", setpoint)
+        record, count, stops = running_rows(record, 1, rated_power or top, rule, stops)
+        n_held += count
         columns = [wind.speed, wind.sector, wind.restart, record["power"]]
         file.write(np.rec.fromarrays(columns, dtype=_ROW).tobytes())
         n_rows += len(wind)
-    return History(partial(_fetch, file, step), n_rows, step), n_held
+    history = History(partial(_fetch, file, step), n_rows, step)
+    return history, _check_power(history, rated_power, rule), n_held
 
 
-def check_power(history: History, rated_power: float | None, rule: StormRule | None) -> float:
+def _check_power(history: History, rated_power: float | None, rule: StormRule | None) -> float:
     """Check the power as ``fit`` does, and return the rated power, given or estimated."""
     stride, samples, extremes = max(1, history.n_rows // _SAMPLE_ROWS) | 1, [], []
     for first in range(0, history.n_rows, _READ_ROWS):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from tempfile import TemporaryFile
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,44 +10,24 @@ from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from ..._core.arrays import Floats, Integers
-from ..._core.docstrings import with_parameters
+from ..._core.docstrings import with_attributes, with_parameters
 from ..._core.errors import warn
 from ..._core.record import Record, read_record
 from ..._core.storage import from_plain, stored_by_public_name, to_plain
-from ..._core.time_axis import COARSE_STEP, same_step
+from ..._core.time_axis import same_step
 from ..._kernels.memory import LANES, LOW_TURBULENCE, N_TERMS
 from ...exceptions import DataError, DataWarning
-from .._base import PowerModel
-from .._documentation import ROWS, documented
+from .._base import FITTED, SETTINGS, PowerModel
 from .._storm import STORM_RAMP_TIME
 from .._tables import sector_table
-from .._training_rows import no_stops
+from .._training_rows import NO_STOPS, refuse_averages
 from .._wind_input import WindInput, make_wind_input, while_running
+from . import _dynamics as dynamics
 from . import _tuning as tuning
-from ._coloured_noise import SCORES, log_density, longest_memory, mode_shares
-from ._dynamics import (
-    MeanPower,
-    MemoryStream,
-    NoiseTables,
-    Response,
-    TermsFromWind,
-    WindFilters,
-    WindMemory,
-    blocks,
-    filter_weights,
-)
+from ._dynamics import SCORES, MemoryStream, NoiseTables, Response, WindFilters, filter_weights
 from ._fit_noise import fit_noise, recover_innovations
-from ._fit_response import fit_response
-from ._fit_sectors import balance_energy, fit_sectors
-from ._history import (
-    DataRanges,
-    History,
-    cache_on_disk,
-    check_power,
-    find_ranges,
-    read_head,
-    sample_of,
-)
+from ._fit_response import balance_energy, fit_response, fit_sectors
+from ._history import DataRanges, History, Rows, Sample, cache_on_disk, find_ranges, read_head
 
 #: The keys under which stored models hold these fields.
 _STORED_AS = {"offset_errors": "doubts", "std": "deviations", "innovations": "shocks"}
@@ -56,7 +36,8 @@ _PROBABILITIES = np.concatenate([_TAILS, [0.5], 1 - _TAILS[::-1]])
 
 
 @stored_by_public_name
-@documented
+@with_attributes(FITTED)
+@with_parameters(SETTINGS)
 class MemoryLangevinModel(PowerModel):
     """A generalised Langevin model: a memory of the wind, and coloured, heavy-tailed noise.
 
@@ -106,7 +87,6 @@ class MemoryLangevinModel(PowerModel):
     """
 
     _has_inertia = True
-
     _own_wind_lanes = LANES
 
     def __init__(
@@ -128,20 +108,10 @@ class MemoryLangevinModel(PowerModel):
         self.storm_ramp_time = storm_ramp_time
         self.dt = dt
 
-    @with_parameters(ROWS)
-    def fit(self, X: Any, y: Any) -> Self:
-        """Learn the response and the noise from wind and power less than a minute apart.
-
-        Returns
-        -------
-        self
-            The fitted model.
-        """
-        record, power, span = self._begin_fit(X, y)
+    def _learn_record(self, record: Record, span: int) -> None:
         if span > 1 or record.axis.is_coarse:
-            _refuse_averages(span * record.axis.step)
-        wind = make_wind_input(record, self.n_sectors)
-        return self._learn(History.of(wind, power))
+            refuse_averages(span * record.axis.step)
+        self._learn(History.of(make_wind_input(record, self.n_sectors), record["power"]))
 
     def fit_chunks(self, chunks: Iterable[pd.DataFrame]) -> Self:
         """Fit on a record too long for memory, as ``fit`` would on all its rows at once.
@@ -177,16 +147,14 @@ class MemoryLangevinModel(PowerModel):
         else:
             record = read_record(head, dt=self.dt, required=("wind_speed", "power"))
             if record.axis.is_coarse:
-                _refuse_averages(record.axis.step)
+                refuse_averages(record.axis.step)
             self._remember_features(record)
             self.dt_ = record.axis.step
         with TemporaryFile() as file:
-            rule = self._storm_rule
-            history, n_held = cache_on_disk(
-                tables, file, self.dt_, self.n_sectors, rule, rated_power
+            history, self.rated_power_, self.n_curtailed_rows_ = cache_on_disk(
+                tables, file, self.dt_, self.n_sectors, self._storm_rule, rated_power
             )
-            self.rated_power_ = check_power(history, rated_power, rule)
-            self._recent_stops, self.n_curtailed_rows_ = no_stops(), n_held
+            self._recent_stops = NO_STOPS
             return self._learn(history)
 
     def _learn(self, history: History) -> Self:
@@ -196,19 +164,17 @@ class MemoryLangevinModel(PowerModel):
         calmest, windiest = (np.rint(ranges.speed / spacing) + np.array([-0.5, 0.5])) * spacing
         wind_range = (max(0.0, float(calmest)), float(windiest))
         filters = WindFilters(filter_weights(self.dt_), ranges.usual, *wind_range)
-        sample = sample_of(history, filters, ranges.n_steps)
-        response, usual, errors = fit_response(sample, filters, ranges, spacing, self.n_sectors)
-        response, residuals = balance_energy(sample, filters, response)
-        sectors = fit_sectors(residuals, errors, spacing, self.dt_)
-        response = response._replace(offsets=sectors.offsets, offset_errors=sectors.offset_errors)
-        noise = fit_noise(history, sample, filters, response, sectors.inflation)
-        self._filters, self._response = (
-            to_plain(filters, _STORED_AS),
-            to_plain(response, _STORED_AS),
-        )
-        self._fluctuations = to_plain(noise, _STORED_AS)
-        curve = np.sum(usual * response.terms[:, :N_TERMS], axis=1)
-        self._curve = {"power": curve, "counts": sectors.counts, "errors": sectors.errors}
+        rows = Rows(history, filters)
+        if ranges.n_steps > tuning.LONG_RECORD:
+            # An odd stride does not lock on to a logger that repeats every other value.
+            rows = Sample(history, filters, ranges.n_steps // tuning.SAMPLED_ROWS | 1)
+        response, usual, errors = fit_response(rows, ranges, spacing, self.n_sectors)
+        response, residuals = balance_energy(rows, response)
+        response, by_sector, inflation = fit_sectors(response, residuals, errors, self.dt_)
+        self._filters = to_plain(filters, _STORED_AS)
+        self._response = to_plain(response, _STORED_AS)
+        self._fluctuations = to_plain(fit_noise(rows, response, inflation), _STORED_AS)
+        self._curve = {"power": np.sum(usual * response.terms[:, :N_TERMS], axis=1), **by_sector}
         self.wind_range_ = wind_range
         return self
 
@@ -245,7 +211,7 @@ class MemoryLangevinModel(PowerModel):
         departures = np.column_stack([np.ones(len(lags)), risen[:, 1:]]) - smoothed
         gain = smoothed * np.gradient(self._curve["power"], response.knots)
         gain += departures @ response.terms[:, 1:LOW_TURBULENCE].T
-        return _by_lag(gain, lags * self.dt_, response.knots)
+        return _by_wind(gain, "lag", lags * self.dt_, response.knots)
 
     @property
     def noise_scale_(self) -> pd.DataFrame:
@@ -257,22 +223,22 @@ class MemoryLangevinModel(PowerModel):
         noise = self._parts()[2]
         wind, level = seen = np.nonzero(noise.counts)
         gustiness = np.round(2 ** ((noise.grid[2] + level) / 2), 4)
-        index = pd.MultiIndex.from_arrays(
-            [noise.speeds[wind], gustiness], names=["wind_speed", "gustiness"]
-        )
+        classes = pd.DataFrame({"wind_speed": noise.speeds[wind], "gustiness": gustiness})
         columns = {"deviation": noise.std[seen], "count": noise.counts[seen].astype(np.int64)}
-        return pd.DataFrame(columns, index=index)
+        return pd.DataFrame(columns, index=pd.MultiIndex.from_frame(classes))
 
     @property
     def noise_correlation_(self) -> pd.DataFrame:
         """The noise's autocorrelation by ``lag`` (s), a column per ``wind_speed``."""
         noise, lags = self._parts()[2], _lags(self.dt_)
         seen = noise.counts.any(axis=1)
-        shares = mode_shares(noise.decays, noise.gains).reshape(*noise.counts.shape, -1)[seen]
+        shares = dynamics.mode_shares(noise.decays, noise.gains).reshape(*noise.counts.shape, -1)[
+            seen
+        ]
         variances = (noise.counts * noise.std**2)[seen, :, None]
         shares = np.sum(variances * shares, axis=1) / variances.sum(axis=1)
         correlation = noise.decays ** lags[:, None] @ shares.T
-        return _by_lag(correlation, lags * self.dt_, noise.speeds[seen])
+        return _by_wind(correlation, "lag", lags * self.dt_, noise.speeds[seen])
 
     @property
     def noise_quantiles_(self) -> pd.DataFrame:
@@ -287,8 +253,7 @@ class MemoryLangevinModel(PowerModel):
         noise, normal = self._parts()[2], ndtri(_PROBABILITIES)
         seen = noise.counts.any(axis=1)
         values = np.column_stack([np.interp(normal, SCORES, row) for row in noise.tails[seen]])
-        columns = pd.Index(np.round(noise.speeds[seen], 9), name="wind_speed")
-        return pd.DataFrame(values, pd.Index(_PROBABILITIES, name="probability"), columns)
+        return _by_wind(values, "probability", _PROBABILITIES, noise.speeds[seen])
 
     @property
     def _fitted_sectors(self) -> int:
@@ -312,17 +277,10 @@ class MemoryLangevinModel(PowerModel):
         return state | {"_fluctuations": noise | {"tails": tails}}
 
     def _check_ranges(self, ranges: DataRanges) -> None:
-        if ranges.power[0] >= ranges.power[1]:
+        if ranges.power[0] >= ranges.power[1] or ranges.n_steps < tuning.FEWEST_STEPS:
             raise DataError(
-                f"Up to {self._cut_out:g} m/s power is missing or constant, so there is nothing "
-                "to learn.",
-                "Raise <parameter>, or fit on a calmer period.",
-                parameter="cut_out",
-            )
-        if ranges.n_steps < tuning.FEWEST_STEPS:
-            raise DataError(
-                f"Too little data: only {ranges.n_steps} rows with wind speed and power directly "
-                "follow another, so the dynamics do not show.",
+                f"Too little data: power is constant outside storms, or the {ranges.n_steps:,} "
+                "complete rows that directly follow another are too few to show its dynamics.",
                 "If power is logged less often than wind, keep only the rows that have it; else "
                 "fit on a longer record.",
             )
@@ -340,20 +298,14 @@ class MemoryLangevinModel(PowerModel):
         return self._parts()[1].limits
 
     def _check_step(self, step: float) -> None:
-        if same_step(step, self.dt_):
-            return
-        if step < self.dt_:
-            remedy = f"Thin the wind with X.resample('{self.dt_:g}s').first()"
-        elif step < COARSE_STEP:
-            remedy = f"Fit on the training data thinned with .resample('{step:g}s').first()"
-        else:
-            remedy = "Fit and sample make_pipeline(OUWindGenerator(), MemoryLangevinModel())"
-        raise DataError(
-            f"The wind has a row every {step:g} s, but this MemoryLangevinModel was fitted at "
-            f"{self.dt_:g} s, and its memory and noise hold only at that step.",
-            "Give wind at that step or ten-minute wind, or fit on data at this step.",
-            in_python=f"{remedy}, or expand ten-minute wind with OUWindGenerator(dt={self.dt_:g}).",
-        )
+        if not same_step(step, self.dt_):
+            raise DataError(
+                f"The wind has a row every {step:g} s, but this MemoryLangevinModel was fitted at "
+                f"{self.dt_:g} s, and its memory and noise hold only at that step.",
+                "Give wind at that step or ten-minute wind, or fit on data at this step.",
+                in_python="Thin the finer of the two with .resample(step).first(), or expand "
+                f"ten-minute wind with OUWindGenerator(dt={self.dt_:g}) in a pipeline.",
+            )
 
     def _read_wind(self, X: Any) -> Record:
         record = super()._read_wind(X)
@@ -362,10 +314,10 @@ class MemoryLangevinModel(PowerModel):
 
     def expected_power(self, wind: WindInput) -> Floats:
         filters, response, _ = self._parts()
-        filtered, mean = WindMemory(filters), MeanPower(response)
+        filtered, from_wind = dynamics.WindMemory(filters), dynamics.TermsFromWind(response)
         power = np.empty(len(wind))
-        for rows in blocks(wind):
-            power[rows] = mean.advance(wind[rows], filtered.advance(wind[rows]))[0][:, 0]
+        for rows in dynamics.blocks(wind):
+            power[rows] = from_wind.mean(wind[rows], filtered.advance(wind[rows]))[0]
         return power
 
     def open_stream(
@@ -376,42 +328,30 @@ class MemoryLangevinModel(PowerModel):
 
     def power_quantiles(self, wind: WindInput, quantiles: Floats) -> Floats:
         filters, response, noise = self._parts()
-        filtered, from_wind = WindMemory(filters), TermsFromWind(response, noise)
+        filtered, from_wind = dynamics.WindMemory(filters), dynamics.TermsFromWind(response)
         power = np.empty((len(wind), len(quantiles)))
-        for rows in blocks(wind):
-            terms = from_wind.advance(wind[rows], filtered.advance(wind[rows]))
-            scatter = np.hypot(terms.scale, terms.offset_error) * ndtri(quantiles)
-            power[rows] = np.clip(terms.centre + scatter, *response.limits)
+        for rows in dynamics.blocks(wind):
+            terms = from_wind.terms(wind[rows], filtered.advance(wind[rows]), noise)
+            scatter = np.outer(np.hypot(terms.scale, terms.offset_error), ndtri(quantiles))
+            power[rows] = np.clip(terms.centre[:, None] + scatter, *response.limits)
         return power
 
     def log_density(self, wind: WindInput, power: Floats) -> Floats:
         filters, response, noise = self._parts()
-        history = History.of(wind, while_running(wind, power))
+        rows = Rows(History.of(wind, while_running(wind, power)), filters)
         densities = [
-            log_density(noise.innovations, innovations) - np.log(impact)
-            for _, innovations, impact in recover_innovations(history, filters, response, noise)
+            dynamics.log_density(noise.innovations, innovations) - np.log(impact)
+            for _, innovations, impact in recover_innovations(rows, response, noise)
         ]
         return np.concatenate(densities)
 
 
-def _refuse_averages(step: float) -> NoReturn:
-    raise DataError(
-        f"The power has a row every {step:g} s, which shows nothing of its dynamics; "
-        "the memory model needs rows less than a minute apart.",
-        "Use <setting>, which can be fitted on ten-minute data.",
-        parameter="model",
-        value="parametric",
-        in_python="Use make_pipeline(OUWindGenerator(), ParametricLangevinModel()), which can be "
-        "fitted on ten-minute data.",
-    )
-
-
 def _lags(step: float) -> Integers:
     """Zero, then rows spaced evenly in the logarithm."""
-    rows = np.rint(np.geomspace(1, 3 * longest_memory(step), 40)).astype(np.int64)
+    rows = np.rint(np.geomspace(1, 3 * dynamics.longest_memory(step), 40)).astype(np.int64)
     return np.unique(np.append(0, rows))
 
 
-def _by_lag(values: Floats, seconds: Floats, speeds: Floats) -> pd.DataFrame:
+def _by_wind(values: Floats, name: str, labels: Floats, speeds: Floats) -> pd.DataFrame:
     columns = pd.Index(np.round(speeds, 9), name="wind_speed")
-    return pd.DataFrame(values, index=pd.Index(seconds, name="lag"), columns=columns)
+    return pd.DataFrame(values, index=pd.Index(labels, name=name), columns=columns)

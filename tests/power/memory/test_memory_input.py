@@ -113,13 +113,13 @@ def test_coarse_data_names_the_model_that_can(days):
 
 def test_another_step_is_refused_with_a_remedy_that_works(model, days):
     slow = fit(days.resample("2s").first())
-    with pytest.raises(DataError, match=r"every 1 s.*fitted at 2 s.*resample\('2s'\)\.first"):
+    with pytest.raises(DataError, match=r"every 1 s.*fitted at 2 s.*resample\(step\)\.first"):
         slow.predict(days)
-    with pytest.raises(DataError, match=r"Fit on the training data.*resample\('2s'\)"):
+    with pytest.raises(DataError, match=r"every 2 s.*fitted at 1 s.*Thin the finer"):
         model.sample(days[::2])
     assert slow.score(days[::2], days["power"][::2]) > 0.99
     mast = ten_minute_rows(days)[:6]
-    with pytest.raises(DataError, match=r"make_pipeline\(OUWindGenerator"):
+    with pytest.raises(DataError, match=r"OUWindGenerator\(dt=1\) in a pipeline"):
         model.predict_quantiles(mast, [0.5])
     with pytest.raises(DataError, match=r"OUWindGenerator\(dt=2\)"):
         sw.sample(make_pipeline(sw.OUWindGenerator().fit(days), slow), mast)

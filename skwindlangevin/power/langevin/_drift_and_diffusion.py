@@ -1,6 +1,11 @@
-"""The drift estimate: eq. (12) of Milan et al. (2014), and its linear form, eq. (20)."""
+"""The estimates of drift and diffusion: eqs. (12), (13), (20) and (21) of Milan et al. (2014).
+
+The diffusion comes from the residuals of single steps about the drift, whatever the drift's lag.
+"""
 
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -8,16 +13,8 @@ from ..._core.arrays import Flags, Floats, Integers
 from ..._kernels import conditional_moments as kernel
 from .._tables import group_bins
 from . import _tuning as tuning
-from ._conditional_moments import CellStatistics, CellSums, ConditionalMoments
+from ._conditional_moments import CellStatistics, CellSums, ConditionalMoments, pool
 from ._drift_diffusion_table import DriftDiffusionTable, relaxed_time
-
-
-def with_prior(sums: Floats, prior_rows: float) -> Floats:
-    """Add ``prior_rows`` rows like those of all directions (the last sector) to each sector."""
-    share = np.minimum(1.0, prior_rows / np.maximum(sums[-1, :, kernel.N], 1.0))
-    pooled = sums + share[:, None] * sums[-1]
-    pooled[-1] = sums[-1]
-    return pooled
 
 
 class LinearDrift:
@@ -33,30 +30,34 @@ class LinearDrift:
         lagged, stepped = moments.over_lag, moments.over_step
         n_bins = 1 + max(lagged.keys[:, 1].max(), stepped.keys[:, 1].max())
         counts = np.bincount(lagged.keys[:, 1], lagged.sums[:, kernel.N], n_bins)
-        self.group = group_bins(
-            counts, max(tuning.FEWEST_ROWS, tuning.FEWEST_INCREMENTS * moments.lag)
-        )
-        prior_rows = max(tuning.SECTOR_PRIOR / moments.step, tuning.FEWEST_ROWS)
-        self.lagged = CellStatistics(with_prior(self._by_group(lagged), prior_rows))
-        self.stepped = CellStatistics(with_prior(self._by_group(stepped), prior_rows))
+        fewest = max(tuning.FEWEST_ROWS, tuning.FEWEST_INCREMENTS * moments.lag)
+        self.group = group_bins(counts, fewest)
+        self.lagged, self.stepped = self._by_group(lagged), self._by_group(stepped)
         self.knots = self._place_knots()
         self.per_power, self.per_wind = self._plane(moments.noise_variance)
         # Eq. (12) for n = 1, corrected for the finite lag: this is −α of eq. (20).
         self.rate = -np.log1p(self.per_power) / self.span
 
-    def table(self, rate: Floats | None = None) -> DriftDiffusionTable:
+    @cached_property
+    def cells(self) -> CellSums:
+        """The visited cells of the increments over the lag, all directions included."""
+        return self.moments.over_lag.with_all_directions(self.moments.binning.n_sectors)
+
+    def visited_bins(self) -> tuple[Integers, Integers]:
+        """The (sector, wind bin) pairs among those cells, and their numbers of increments."""
+        bins = pool((self.cells.keys[:, :2], self.cells.sums))
+        return bins.keys, bins.sums[:, kernel.N].astype(np.int64)
+
+    def table(self, rate: Floats) -> DriftDiffusionTable:
         """Eq. (20) without diffusion; at another ``rate``, the one with the same mean response."""
         bins = self.lagged
-        rate = self.rate if rate is None else rate
         change = bins.change + self.per_wind * (self.knots - bins.wind)
         fixed_point = bins.power - change / self.per_power  # Eq. (17)
         limits = self._limits(fixed_point)
         fixed_point = np.clip(fixed_point, *limits)
         variance = bins.wind_var[-1] + bins.gust_var[-1]
-        fixed_point = np.clip(
-            fixed_point + turbulence_normalisation(self.knots, fixed_point[-1], rate[-1], variance),
-            *limits,
-        )
+        correction = turbulence_normalisation(self.knots, fixed_point[-1], rate[-1], variance)
+        fixed_point = np.clip(fixed_point + correction, *limits)
         wind_bin = self.moments.binning.wind_bin
         return DriftDiffusionTable(wind_bin, self.knots, rate, fixed_point, np.zeros_like(rate))
 
@@ -97,21 +98,24 @@ class LinearDrift:
         noise = np.minimum(noise_variance, tuning.MOST_NOISE_OF_POWER * spread)
         # Where power hardly varies, as at standstill, the slope is that of the bins where it does.
         weight = 1e-6 * np.average(spread[-1], weights=bins.count[-1]) + 1e-14 * bins.power**2
-        usual = np.dot(covariance[-1], bins.count[-1]) / max(
-            np.dot(spread[-1], bins.count[-1]), 1e-300
-        )
+        total_spread = max(np.dot(spread[-1], bins.count[-1]), 1e-300)
+        usual = np.dot(covariance[-1], bins.count[-1]) / total_spread
         slope = (covariance + noise + weight * usual) / np.maximum(spread - noise + weight, 1e-300)
         flattest = max(np.expm1(-self.span / tuning.SLOWEST_RELAXATION), tuning.LEAST_LEFT - 1)
         slope = np.clip(slope, tuning.LEAST_LEFT - 1, flattest)
         return slope, (bins.wind_change - slope * bins.power_wind) / wind_var
 
-    def _by_group(self, cells: CellSums) -> Floats:
+    def _by_group(self, cells: CellSums) -> CellStatistics:
+        """Each sector also gets some rows like those of all directions, the last sector."""
         shape = (self.moments.binning.n_sectors + 1, self.group[-1] + 1)
         flat = cells.keys[:, 0] * shape[1] + self.group[cells.keys[:, 1]]
         columns = [np.bincount(flat, column, shape[0] * shape[1]) for column in cells.sums.T]
         sums = np.stack(columns, -1, dtype=float).reshape(*shape, -1)
         sums[-1] = sums.sum(axis=0)
-        return sums
+        prior_rows = max(tuning.SECTOR_PRIOR / self.moments.step, tuning.FEWEST_ROWS)
+        share = np.minimum(1.0, prior_rows / np.maximum(sums[-1, :, kernel.N], 1.0))
+        sums[:-1] += share[:, None] * sums[-1]
+        return CellStatistics(sums)
 
     def _place_knots(self) -> Floats:
         """Each group's mean wind, kept inside the group's bins against rounding."""
@@ -159,9 +163,9 @@ def turbulence_normalisation(
     return normalised - curve
 
 
-def cell_drift(fit: LinearDrift, cells: CellSums) -> Floats:
+def cell_drift(fit: LinearDrift) -> Floats:
     """The drift that each cell adds to the plane of its sector and wind."""
-    at, cell = fit.index(cells.keys), CellStatistics(cells.sums)
+    at, cell = fit.index(fit.cells.keys), CellStatistics(fit.cells.sums)
     # The plane as measured, noise and all, so that noise does not come back as a bend.
     plane = fit.change_on_plane(cell.power, cell.wind, at, denoised=False)
     return (cell.change - plane) / relaxed_time(fit.rate, fit.span)[at]  # Eq. (12), n = 1
@@ -176,11 +180,10 @@ def with_cell_drift(fit: LinearDrift, table: DriftDiffusionTable) -> DriftDiffus
     last = int(np.floor((ranges.highest_power + margin) / width)) + 1
     powers = (np.arange(first, last + 1) + 0.5) * width
     table = replace(table, powers=powers)
-    cells = moments.over_lag.with_all_directions(table.n_sectors)
-    count, total = sums_on_table(fit, table, cells, cell_drift(fit, cells)) / moments.lag
+    count, total = sums_on_table(fit, table, fit.cells, cell_drift(fit)) / moments.lag
     linear = table.rate[..., None] * (table.fixed_point[..., None] - powers)  # Eq. (20)
     drift = linear + shrunk_means(count, total, 0.0)
-    return replace(table, drift=_restoring(drift, count[-1] >= tuning.CELL_PRIOR, table, powers))
+    return replace(table, drift=_restoring(drift, count[-1] >= tuning.CELL_PRIOR, table))
 
 
 def sums_on_table(
@@ -203,18 +206,125 @@ def shrunk_means(count: Floats, total: Floats, prior: float) -> Floats:
     return means
 
 
-def _restoring(
-    drift: Floats, well_visited: Flags, table: DriftDiffusionTable, powers: Floats
-) -> Floats:
+def _restoring(drift: Floats, well_visited: Flags, table: DriftDiffusionTable) -> Floats:
     """Beyond the well-visited cells, make the drift point back and never weaken outwards."""
-    rate, fixed_point = table.rate[..., None], table.fixed_point[..., None]
-    top = np.maximum(
-        np.where(well_visited, powers, -np.inf).max(axis=-1, keepdims=True), fixed_point
-    )
-    bottom = np.minimum(
-        np.where(well_visited, powers, np.inf).min(axis=-1, keepdims=True), fixed_point
-    )
+    powers, rate, fixed_point = table.powers, table.rate[..., None], table.fixed_point[..., None]
+    highest = np.where(well_visited, powers, -np.inf).max(axis=-1, keepdims=True)
+    lowest = np.where(well_visited, powers, np.inf).min(axis=-1, keepdims=True)
+    top, bottom = np.maximum(highest, fixed_point), np.minimum(lowest, fixed_point)
     down = np.where(powers >= top, np.minimum(drift, rate * (top - powers)), np.inf)
     up = np.where(powers <= bottom, np.maximum(drift, rate * (bottom - powers)), -np.inf)
     drift = np.where(powers > top, np.minimum.accumulate(down, axis=-1), drift)
     return np.where(powers < bottom, np.maximum.accumulate(up[..., ::-1], -1)[..., ::-1], drift)
+
+
+def with_bin_diffusion(fit: LinearDrift) -> DriftDiffusionTable:
+    """The linear drift with β of eq. (21): one diffusion for each wind bin and sector."""
+    table, bins, step, rate = fit.table(fit.rate), fit.stepped, fit.moments.step, fit.rate
+    sector, knot = np.arange(len(rate))[:, None], np.arange(len(fit.knots))
+    position = table.locate(bins.wind, sector[:, 0].astype(np.int16))
+    fixed_point = table.along_wind(table.fixed_point, position.ravel()).reshape(rate.shape)
+    shift = -np.expm1(-rate * step) * (fixed_point - bins.power)
+    variance = _one_step_variance(fit, bins, table, (sector, knot), shift)
+    diffusion = variance / (2 * relaxed_time(2 * rate, step))  # Eqs. (12), n = 2, and (21)
+    seen = bins.count[-1] > 0
+    diffusion[:, ~seen] = np.interp(fit.knots[~seen], fit.knots[seen], diffusion[-1, seen])
+    return confined(fit, replace(table, sqrt_diffusion=np.sqrt(diffusion)))
+
+
+def with_cell_diffusion(fit: LinearDrift, table: DriftDiffusionTable) -> DriftDiffusionTable:
+    """Tabulate the diffusion over power too; thin and empty cells fall back on their bin's."""
+    cells = fit.moments.over_step.with_all_directions(table.n_sectors)
+    # As a ratio to its bin's, a cell's diffusion can be shrunk without losing the sector's level.
+    of_bin = np.maximum(table.sqrt_diffusion[fit.index(cells.keys)] ** 2, 1e-300)
+    count, total = sums_on_table(fit, table, cells, cell_diffusion(fit, table, cells) / of_bin)
+    ratio = shrunk_means(count, total, 1.0)
+    return replace(table, cell_sqrt_diffusion=table.sqrt_diffusion[..., None] * np.sqrt(ratio))
+
+
+def cell_diffusion(fit: LinearDrift, table: DriftDiffusionTable, cells: CellSums) -> Floats:
+    """Each cell's diffusion, from its single steps' residuals about the tabulated drift."""
+    at, cell, step = fit.index(cells.keys), CellStatistics(cells.sums), fit.moments.step
+    position = table.locate(cell.wind, at[0].astype(np.int16))
+    shift = table.along_both(table.drift, position, cell.power) * relaxed_time(table.rate, step)[at]
+    variance = _one_step_variance(fit, cell, table, at, shift)
+    return variance / (2 * relaxed_time(2 * table.rate, step)[at])  # Eq. (12), n = 2
+
+
+def confined(fit: LinearDrift, table: DriftDiffusionTable) -> DriftDiffusionTable:
+    """Steepen any drift too flat to keep its noise near the measured range of power."""
+    ranges = fit.moments.ranges
+    widest = (ranges.highest_power - ranges.lowest_power) / 2
+    return replace(table, rate=np.maximum(table.rate, (table.sqrt_diffusion / widest) ** 2))
+
+
+def without_noise(fit: LinearDrift, variance: Floats, times: Floats | float) -> Floats:
+    """Take out the measurement noise on power, which ``variance`` holds so many times."""
+    least = (1 - tuning.MOST_NOISE_OF_STEP) * variance
+    return np.maximum(variance - times * fit.moments.noise_variance, least)
+
+
+def _one_step_variance(
+    fit: LinearDrift,
+    bins: CellStatistics,
+    table: DriftDiffusionTable,
+    at: tuple[Integers, Integers],
+    shift: Floats,
+) -> Floats:
+    """Mean squared residual of the single steps in ``bins``, expected to be ``shift``."""
+    pull = -np.expm1(-table.rate * fit.moments.step)[at]
+    gradient = np.zeros_like(table.fixed_point)
+    if len(fit.knots) > 1:
+        gradient = np.gradient(table.fixed_point, fit.knots, axis=1)
+    variance = bins.scatter(-pull, pull * gradient[at]) + (bins.change - shift) ** 2  # Eq. (13)
+    return without_noise(fit, variance, 1 + (1 - pull) ** 2)
+
+
+def cell_coefficients(
+    fit: LinearDrift, table: DriftDiffusionTable, *, plain: bool
+) -> tuple[Integers, dict[str, Any]]:
+    """Drift and diffusion of each visited cell; ``plain`` gives the paper's one-step moments."""
+    moments, cells = fit.moments, fit.cells
+    cell, at = CellStatistics(cells.sums), fit.index(cells.keys)
+    if plain:
+        seconds = np.full(len(cell.count), moments.step)
+        drift, diffusion = cell.change / seconds, cell.change_var / (2 * seconds)  # Eq. (12)
+        relative_error = cell.relative_error_of_variance()
+    else:
+        seconds = relaxed_time(fit.rate, fit.span)[at]
+        # High power goes with high wind even within a bin, so refer each cell to its centre.
+        wind, power = ((cells.keys[:, 1:] + 0.5) * [table.wind_bin, table.spacing]).T
+        on_plane = fit.change_on_plane(power, wind, at, denoised=True)
+        drift = cell_drift(fit) + on_plane / seconds
+        # Single steps are binned by their own wind, so some cells of the drift have none.
+        stepped = moments.over_step.with_all_directions(table.n_sectors)
+        rows = {key: row for row, key in enumerate(map(tuple, stepped.keys.tolist()))}
+        row = np.array([rows.get(key, -1) for key in map(tuple, cells.keys.tolist())])
+        position = table.locate_bins(cells.keys)
+        tabulated = table.along_both(table.cell_sqrt_diffusion, position, cell.power)
+        diffusion = np.where(row < 0, tabulated**2, cell_diffusion(fit, table, stepped)[row])
+        relative_error = CellStatistics(stepped.sums).relative_error_of_variance()[row]
+        relative_error[row < 0] = np.nan
+    n_independent = np.maximum((cell.count - 1) / moments.lag, 1.0)
+    drift_error = np.where(cell.count > 1, np.sqrt(cell.change_var / n_independent), np.nan)
+    return cells.keys, {
+        "drift": drift,
+        "drift_error": drift_error / seconds,
+        "diffusion": diffusion,
+        "diffusion_error": diffusion * relative_error,
+        "count": cell.count.astype(np.int64),
+    }
+
+
+def match_stationary(fit: LinearDrift, rate: Floats) -> DriftDiffusionTable:
+    """The fixed point and diffusion whose stationary density has each bin's mean and variance."""
+    bins, ranges = fit.stepped, fit.moments.ranges
+    limits, empty = (ranges.lowest_power, ranges.highest_power), bins.count == 0
+    per_wind = bins.power_wind / fit.steadied(bins.wind_var)
+    mean = np.where(empty, fit.lagged.power, bins.power + per_wind * (fit.knots - bins.wind))
+    mean = np.clip(mean, *limits)  # Eq. (34)
+    mean = mean + turbulence_normalisation(fit.knots, mean[-1], rate[-1], bins.wind_var[-1])
+    variance = np.where(empty, fit.lagged.power_var, bins.power_var - per_wind * bins.power_wind)
+    diffusion = rate * without_noise(fit, np.maximum(variance, 0.0), 1.0)  # Eq. (35), with −α
+    wind_bin, fixed_point = fit.moments.binning.wind_bin, np.clip(mean, *limits)
+    return DriftDiffusionTable(wind_bin, fit.knots, rate, fixed_point, np.sqrt(diffusion))
