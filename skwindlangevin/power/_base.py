@@ -17,7 +17,7 @@ from .._core.docstrings import DRAWING, with_attributes, with_parameters
 from .._core.ensemble import Ensemble
 from .._core.errors import warn
 from .._core.noise import RandomState, draw_seed
-from .._core.parameters import check_count, check_positive
+from .._core.parameters import check_count, check_positive, must_be
 from .._core.quantities import TURBULENCE_COLUMNS
 from .._core.record import Record, read_record
 from .._core.storage import StoredEstimator, stored_by_subpackage
@@ -283,11 +283,8 @@ class PowerModel(RegressorMixin, StoredEstimator, ABC):
         """
         levels = np.atleast_1d(np.array(quantiles, dtype=float))
         if levels.ndim != 1 or levels.size == 0 or not np.all((levels > 0) & (levels < 1)):
-            raise ParameterError(
-                "<parameter> must be probabilities strictly between 0 and 1, such as "
-                f"[0.05, 0.5, 0.95], not {quantiles!r}.",
-                parameter="quantiles",
-            )
+            what = "probabilities strictly between 0 and 1, such as [0.05, 0.5, 0.95]"
+            raise must_be("quantiles", what, quantiles)
         wind = self._read_wind_input(X)
         power = self._with_gaps(wind, self.power_quantiles(wind, levels))
         return apply_shutdown(wind, np.clip(power, *self._limits))
@@ -446,10 +443,8 @@ def initial_powers(initial_power: ArrayLike | None, n_samples: int) -> Floats | 
         return None
     values = np.asarray(initial_power, dtype=float)
     if values.shape not in ((), (n_samples,)) or not np.isfinite(values).all():
-        raise ParameterError(
-            f"<parameter> must be one finite number, or one for each of the {n_samples} paths.",
-            parameter="initial_power",
-        )
+        what = f"one finite number, or one for each of the {n_samples} paths"
+        raise must_be("initial_power", what, initial_power)
     return np.full(n_samples, values)
 
 

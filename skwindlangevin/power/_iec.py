@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.air import air_density, read_air
 from .._core.arrays import Floats, Integers, read_only
 from .._core.circular import sector_of
-from .._core.docstrings import with_attributes, with_parameters
+from .._core.docstrings import citing_paper, with_attributes, with_parameters
 from .._core.errors import warn
 from .._core.parameters import check_choice, check_within
 from .._core.periods import paired_period_means
@@ -25,6 +25,7 @@ from ._wind_input import WindInput, while_running
 
 
 @stored_by_public_name
+@citing_paper()
 @with_attributes(FITTED)
 @with_parameters(SETTINGS)
 class IECPowerCurve(PowerModel):
@@ -54,10 +55,6 @@ class IECPowerCurve(PowerModel):
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061
-
     IEC 61400-12-1. Power performance measurements of electricity producing wind turbines.
 
     Examples

@@ -105,12 +105,6 @@ def fit_constants(
     return float(slope), float(diffusion)
 
 
-def rate_of(fixed_point: Floats, slope_constant: float, rated_power: float) -> Floats:
-    """The relaxation rate that goes with a power curve."""
-    load = np.maximum(np.abs(fixed_point) / rated_power, tuning.LOWEST_LOAD)
-    return -slope_constant * 100 * load  # Eq. (22), the drift
-
-
 def with_constants(
     table: DriftDiffusionTable, constants: tuple[float, float], rated_power: float
 ) -> DriftDiffusionTable:
@@ -120,5 +114,6 @@ def with_constants(
     share = np.maximum(np.exp(-excess / tuning.PITCH_SCALE), tuning.PITCHED_SHARE)
     # Eq. (22), the noise
     sqrt_diffusion = np.sqrt(constants[1] * share) * np.abs(table.fixed_point)
-    rate = rate_of(table.fixed_point, constants[0], rated_power)
+    load = np.maximum(np.abs(table.fixed_point) / rated_power, tuning.LOWEST_LOAD)
+    rate = -constants[0] * 100 * load  # Eq. (22), the drift
     return replace(table, rate=rate, sqrt_diffusion=sqrt_diffusion)

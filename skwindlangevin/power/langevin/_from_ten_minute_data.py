@@ -15,6 +15,7 @@ from scipy.ndimage import convolve1d
 from ..._core.arrays import Flags, Floats, Integers
 from ..._core.errors import collect_warnings, warn
 from ..._core.noise import Noise, Stream
+from ..._core.parameters import must_be
 from ..._core.record import Record, read_record
 from ...exceptions import DataWarning, ParameterError
 from ...wind import OUWindGenerator
@@ -110,10 +111,7 @@ def sweep_of_curve(
             parameter="power",
         )
     if not 0 <= turbulence_intensity < 1:
-        raise ParameterError(
-            f"<parameter> is a share, 0.1 for 10 %, and cannot be {turbulence_intensity}.",
-            parameter="turbulence_intensity",
-        )
+        raise must_be("turbulence_intensity", "a share, 0.1 for 10 %", turbulence_intensity)
     last = int(np.flatnonzero(powers > 0)[-1])
     ends = last + 1 < len(speeds)
     tapers = ends and (

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Floats, Integers
-from ..._core.docstrings import with_attributes, with_parameters
+from ..._core.docstrings import citing_paper, with_attributes, with_parameters
 from ..._core.errors import warn
 from ..._core.noise import Noise, Stream
 from ..._core.quantities import MAX_LOAD
@@ -28,6 +28,7 @@ from ._model import LangevinModel
 
 
 @stored_by_public_name
+@citing_paper()
 @with_attributes(FITTED)
 @with_parameters(SETTINGS)
 class KramersMoyalEstimator(LangevinModel):
@@ -55,10 +56,6 @@ class KramersMoyalEstimator(LangevinModel):
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061
-
     Risken, H. (1996). The Fokker-Planck Equation, 2nd edition. Springer.
 
     Examples

@@ -12,7 +12,7 @@ from ..._core.arrays import Floats, Integers
 from ..._core.circular import sector_of
 from ..._core.docstrings import with_parameters
 from ..._core.errors import warn
-from ..._core.parameters import check_choice, check_count, check_share
+from ..._core.parameters import check_count, check_share, must_be
 from ..._core.record import Record, read_record
 from ..._core.storage import from_plain, to_plain
 from ..._core.time_axis import COARSE_STEP
@@ -197,11 +197,8 @@ class LangevinModel(PowerModel):
         """
         check_is_fitted(self)
         if np.ndim(wind_speed) or np.ndim(wind_direction) or not np.isfinite(wind_speed):  # type: ignore[arg-type]
-            raise ParameterError(
-                "<parameter> must be one finite number, and wind_direction one or None.",
-                "Call this once for each wind.",
-                parameter="wind_speed",
-            )
+            what = "one finite number, with one wind_direction or None"
+            raise must_be("wind_speed", what, wind_speed, "Call this once for each wind.")
         edges, parts = self._density_edges(None), 16
         fine = np.linspace(edges[0], edges[-1], parts * (len(edges) - 1) + 1)
         power = np.asarray(_centres(fine))
@@ -234,10 +231,10 @@ class LangevinModel(PowerModel):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_share("power_bin", self.power_bin, 0.02)
-        if isinstance(self.lag, str):
-            check_choice("lag", self.lag, ("auto",))
-        else:
+        if not isinstance(self.lag, str):
             check_count("lag", self.lag, most=kernel.MAX_LAG)
+        elif self.lag != "auto":
+            raise must_be("lag", "'auto' or a number of rows", self.lag)
 
     def _learn(self, moments: ConditionalMoments) -> None:
         closed, ranges = moments.closed(), moments.ranges

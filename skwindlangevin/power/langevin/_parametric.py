@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from ..._core.arrays import Floats
-from ..._core.docstrings import with_attributes, with_parameters
+from ..._core.docstrings import citing_paper, with_attributes, with_parameters
 from ..._core.errors import collect_warnings, warn
 from ..._core.noise import Noise, Stream
 from ..._core.parameters import check_choice
@@ -26,13 +26,7 @@ from .._wind_input import PowerStream, WindInput
 from . import _from_ten_minute_data as averages
 from . import _tuning as tuning
 from ._drift_and_diffusion import LinearDrift, confined, match_stationary, with_bin_diffusion
-from ._drift_diffusion_table import (
-    STORED_AS,
-    DriftDiffusionTable,
-    fit_constants,
-    rate_of,
-    with_constants,
-)
+from ._drift_diffusion_table import STORED_AS, DriftDiffusionTable, fit_constants, with_constants
 from ._integration import LinearPaths, linear_moments, linear_step
 from ._model import LangevinModel
 
@@ -47,6 +41,7 @@ _STILL_ASSUMED = {
 
 
 @stored_by_public_name
+@citing_paper()
 @with_attributes(FITTED)
 @with_parameters(SETTINGS)
 class ParametricLangevinModel(LangevinModel):
@@ -91,10 +86,6 @@ class ParametricLangevinModel(LangevinModel):
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061
-
     Gillespie, D. T. (1996). Exact numerical simulation of the Ornstein-Uhlenbeck process and its
     integral. Physical Review E 54, 2084. doi:10.1103/PhysRevE.54.2084
 
@@ -206,8 +197,7 @@ class ParametricLangevinModel(LangevinModel):
         ``count``. The errors are standard errors of the binned estimates, and NaN where the
         dynamics were assumed.
         """
-        names = ["slope", "slope_error", "diffusion", "diffusion_error", "count"]
-        return self._summary()[names]
+        return self._summary()[["slope", "slope_error", "diffusion", "diffusion_error", "count"]]
 
     @property
     def power_curve_(self) -> pd.DataFrame:
@@ -265,7 +255,7 @@ class ParametricLangevinModel(LangevinModel):
         self.slope_constant_, self.diffusion_constant_ = constants
         if self.form == "binned":
             return table
-        rate = rate_of(table.fixed_point, constants[0], self.rated_power_)
+        rate = with_constants(table, constants, self.rated_power_).rate
         if matched:
             return match_stationary(fit, rate)
         return confined(fit, with_constants(fit.table(rate), constants, self.rated_power_))
@@ -301,7 +291,7 @@ class ParametricLangevinModel(LangevinModel):
         self.slope_constant_, self.diffusion_constant_ = constants
         self.lag_, self.noise_std_ = None, 0.0
         self.wind_range_ = trained_range(periods, self.wind_bin)
-        remedy = "Fit on data at 1 to 10 s to learn your own."
+        remedy = "Give wind and power at 1 to 10 s instead, to learn your own."
         warn(AssumptionWarning(_STILL_ASSUMED[self.dynamics_], remedy))
 
     def _table_at(self, step: float) -> DriftDiffusionTable:

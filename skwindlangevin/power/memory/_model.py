@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from ..._core.arrays import Floats, Integers
-from ..._core.docstrings import with_attributes, with_parameters
+from ..._core.docstrings import citing_paper, with_attributes, with_parameters
 from ..._core.errors import warn
 from ..._core.record import Record, read_record
 from ..._core.storage import from_plain, stored_by_public_name, to_plain
@@ -36,6 +36,7 @@ _PROBABILITIES = np.concatenate([_TAILS, [0.5], 1 - _TAILS[::-1]])
 
 
 @stored_by_public_name
+@citing_paper("Its eq. (18) is the first-order model, which this one generalises.")
 @with_attributes(FITTED)
 @with_parameters(SETTINGS)
 class MemoryLangevinModel(PowerModel):
@@ -64,10 +65,6 @@ class MemoryLangevinModel(PowerModel):
 
     References
     ----------
-    Milan, P., Wächter, M. and Peinke, J. (2014). Stochastic modeling and performance monitoring of
-    wind farm power production. Journal of Renewable and Sustainable Energy 6, 033119.
-    arXiv:1509.03061 (the first-order model, eq. 18, which this one generalises)
-
     Mori, H. (1965). Transport, collective motion, and Brownian motion. Progress of Theoretical
     Physics 33, 423-455. doi:10.1143/PTP.33.423
 
