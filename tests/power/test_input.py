@@ -111,14 +111,21 @@ def test_untrained_wind_uses_the_nearest_bin_and_cut_out_gives_zero(kind, day):
 
 
 def test_untrained_wind_is_warned_of_beyond_one_row_in_a_hundred(kind, day):
-    model, wind = kind().fit(day, day["power"]), day[["wind_speed"]][:1000].copy()
+    model, wind = kind().fit(day, day["power"]), pd.DataFrame({"wind_speed": np.full(1000, 8.0)})
     wind.iloc[:10] = 30.0
     with warnings.catch_warnings(action="error", category=ExtrapolationWarning):
-        model.predict(day)
         model.predict(wind)
     wind.iloc[10] = 30.0
     with pytest.warns(ExtrapolationWarning, match="in 1.1 % of the rows"):
         model.predict(wind)
+
+
+def test_the_gusts_of_a_farms_own_training_wind_bring_no_warning():
+    farm = sw.datasets.make_wind_farm(days=1, random_state=0)
+    curve = sw.IECPowerCurve().fit(farm, farm["power"])
+    assert farm["wind_speed"].max() > curve.wind_range_[1]
+    with warnings.catch_warnings(action="error", category=ExtrapolationWarning):
+        curve.predict(farm)
 
 
 def test_score_skips_gaps(kind, day):
