@@ -89,7 +89,6 @@ def compare_models(
     >>> farm = sw.datasets.make_wind_farm(days=2, random_state=0)
     >>> X, y = farm[["wind_speed", "wind_direction"]], farm["power"]
     >>> models = [sw.IECPowerCurve().fit(X, y), sw.ParametricLangevinModel().fit(X, y)]
-    >>> # ExtrapolationWarning: gusts exceed the curve's highest ten-minute mean
     >>> table = sw.statistics.compare_models(models, X, y, random_state=0)
     >>> table.loc["increment_rms_1s"].idxmax()
     'IECPowerCurve'
@@ -202,7 +201,6 @@ def increment_scorer(
     >>> farm = sw.datasets.make_wind_farm(days=2, random_state=0)
     >>> X, y = farm[["wind_speed"]], farm["power"]
     >>> langevin, curve = sw.ParametricLangevinModel().fit(X, y), sw.IECPowerCurve().fit(X, y)
-    >>> # ExtrapolationWarning: gusts exceed the curve's highest ten-minute mean
     >>> increment_scorer(langevin, X, y) > increment_scorer(curve, X, y)
     True
     """
@@ -242,7 +240,6 @@ def log_likelihood_scorer(estimator: Any, X: Any, y: Any) -> float:
     >>> farm = sw.datasets.make_wind_farm(days=2, random_state=0)
     >>> X, y = farm[["wind_speed"]], farm["power"]
     >>> langevin, curve = sw.ParametricLangevinModel().fit(X, y), sw.IECPowerCurve().fit(X, y)
-    >>> # ExtrapolationWarning: gusts exceed the curve's highest ten-minute mean
     >>> log_likelihood_scorer(langevin, X, y) > log_likelihood_scorer(curve, X, y)
     True
     """

@@ -77,7 +77,6 @@ def validate(
     >>> import skwindlangevin as sw
     >>> farm = sw.datasets.make_wind_farm(days=2, random_state=0)
     >>> curve = sw.IECPowerCurve().fit(farm, farm["power"])
-    >>> # ExtrapolationWarning: gusts exceed the curve's highest ten-minute mean
     >>> sw.validate(curve, farm).checks.loc[["energy", "usual ramps"], "grade"].tolist()
     ['good', 'poor']
     """

@@ -91,7 +91,6 @@ def write_power(
     >>> model = sw.workflows.fit_pipeline(farm, sw.ParametricLangevinModel())
     >>> wind = farm[["wind_speed"]].resample("10min").mean()
     >>> # AssumptionWarning: the wind has no standard deviation, so the learned one is used
-    >>> # ExtrapolationWarning: a few drawn gusts exceed the day's highest
     >>> sw.workflows.write_power(model, wind, "power.parquet", 3, random_state=0).hours.tolist()
     [24.0, 24.0, 24.0]
     """
