@@ -13,11 +13,13 @@ from .._core.noise import RandomState
 from .._core.parameters import as_seconds, check_choice, check_count, check_positive, check_share
 from .._core.paths import NO_TICK
 from .._core.pipelines import steps_of
+from .._core.quantities import TURBULENCE_COLUMNS
 from ..exceptions import AssumptionWarning, DataError, DataWarning, ParameterError
 from ..grid._blocks import Power, read_limit, read_power
 from ..report._facts import Dynamics
 from ..report._grid import GridStudy
-from ..synthesis import PowerDownscaler, sample_chunks
+from ..synthesis import PlannedFarm, PowerDownscaler, sample_chunks
+from ..wind._tuning import INTENSITY
 from ._door import are_files, open_files
 from ._models import dynamics_of, model_facts, ready_to_draw
 from ._records import farm_power, source_of
@@ -198,6 +200,13 @@ def _known_bias(last: Any, dynamics: Dynamics, rows: pd.DataFrame) -> str:
             "Means alone do not show how gusty each period was: give logged standard deviations"
             + (", or the site's turbulence intensity." if lacks_site else ".")
         )
+    if isinstance(last, PlannedFarm) and last.turbulence_intensity is None:
+        columns = {*rows, *getattr(last, "feature_names_in_", ())}
+        if columns.isdisjoint(TURBULENCE_COLUMNS):
+            advice.append(
+                f"A calm site is assumed, with an intensity of {INTENSITY:g}, and a gustier one "
+                "needs more: give the site's turbulence intensity."
+            )
     manual = "The manual's results on storage say how near such sizes came to the true ones."
     return " ".join([*advice, manual]) if advice else ""
 

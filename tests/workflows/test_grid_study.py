@@ -104,3 +104,12 @@ def test_a_meters_file_is_looked_at_once_and_not_combined(tmp_path, monkeypatch)
 def noted(looks, function, *arguments, **options):
     looks.append(function.__name__)
     return function(*arguments, **options)
+
+
+def test_a_planned_farm_says_when_its_site_was_assumed():
+    mast = sw.datasets.make_wind_farm(days=0.1, mast=True, random_state=0)
+    means, curve = mast[["wind_speed"]], pd.Series({3: 0, 9: 1550, 13: 3000, 25: 3000})
+    for wind, intensity, assumed in [(means, None, True), (means, 0.1, False), (mast, None, False)]:
+        farm = sw.PlannedFarm(power_curve=curve, turbulence_intensity=intensity).fit(wind)
+        study = study_grid(wind, 500, model=farm, n_samples=1)
+        assert ("A calm site is assumed" in study.known_bias) == assumed
