@@ -74,7 +74,12 @@ def normalised_table(
         got = linear_moments(table, wind)[0].reshape(-1, span).mean(axis=1)[known]
         fixed_point = table.fixed_point + _smooth_mean(knots, mean_speed, wanted - got)
         table = replace(table, fixed_point=np.clip(fixed_point, lowest, highest))
-    return table
+    # Where the foot is flat, the bounds leave room for a dip that the averaged curve does not have.
+    given, steady = averaged.fixed_point, table.fixed_point.copy()
+    rises = (np.diff(given) > 0) & (given[:, 1:] < given.max() / 2)
+    for knot in reversed(range(len(knots) - 1)):
+        np.minimum(steady[:, knot], steady[:, knot + 1], out=steady[:, knot], where=rises[:, knot])
+    return replace(table, fixed_point=steady)
 
 
 def assumed_table(
