@@ -1,7 +1,7 @@
-"""Private module paths that files stored by release 0.1 name, and where those objects are now.
+"""Private module paths that files stored by earlier releases name, and where those objects are now.
 
-Python asks this finder only for modules that do not exist. Whatever is stored today names a public
-path (see ``storage.stored_by_public_name``), so the table does not grow.
+Python asks this finder only for modules that do not exist. Whatever is stored today should name a
+public path (see ``storage.stored_by_public_name``), so that it never needs an entry.
 """
 
 import sys
