@@ -6,11 +6,16 @@ from pathlib import Path
 import matplotlib
 import pandas as pd
 import pytest
+import scipy.linalg  # noqa: F401  Its threads can be limited only once it is loaded.
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+if n_workers := int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0)):
+    # Workers share the cores. With a thread for each core in each, the suite is far slower.
+    threadpool_limits(max((os.cpu_count() or 1) // n_workers, 1), user_api="blas")
 
 
 @pytest.fixture(scope="session")

@@ -3,11 +3,13 @@
 Text from files is shown as text: no markup, no control codes.
 """
 
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from enum import IntEnum
+from pathlib import Path
 from typing import Any
 
 from .._core.words import visible
@@ -185,6 +187,10 @@ def _brief(message: object) -> str:
 def _print(line: str, stream: Any) -> None:
     encoding = getattr(stream, "encoding", None) or "utf-8"
     line = visible(line).encode(encoding, "backslashreplace").decode(encoding)
-    # A reader that has seen enough, such as head, is no reason to abandon the output files.
-    with suppress(BrokenPipeError):
+    try:
         print(line, file=stream, flush=True)
+    except BrokenPipeError:
+        # A reader that has seen enough, such as head, is no reason to abandon the output files.
+        # What is still buffered must go somewhere, or Python reports the pipe as it exits.
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())

@@ -52,7 +52,7 @@ def test_a_terminal_gets_a_bar_and_a_closed_pipe_loses_no_file(files, tmp_path):
     reader, closed = os.pipe()
     os.close(reader)
     command = [*PROGRAM, "synthesize", files.model, files.mast, "-o", tmp_path / "p.csv"]
-    environment = os.environ | {"TERM": "xterm"}
+    environment = os.environ | {"TERM": "xterm", "PYTHONUNBUFFERED": ""}
     with subprocess.Popen(command, stdout=closed, stderr=terminal, env=environment) as process:
         os.close(terminal)
         os.close(closed)
