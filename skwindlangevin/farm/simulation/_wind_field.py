@@ -119,9 +119,10 @@ class WindDraw:
         shares = share_out(weather.period, variance, trend.variance, varying, most_slow)
         gust_std, slow_std = np.sqrt(shares)
 
-        normal = self._noise(_SLOW).normal(first, stop - first + 1)[:, 0]
         common = effective[:, None] + trend.departures(slice(None), n_knots)
-        common += SlowVariation(slow_std, restart, n_knots).departures(slice(None), normal)
+        if slow_std.any():
+            normal = self._noise(_SLOW).normal(first, stop - first + 1)[:, 0]
+            common += SlowVariation(slow_std, restart, n_knots).departures(slice(None), normal)
         common += self._common_gusts(first, stop) * _through_edges(
             gust_std * at_speed(field.common_std, speed), restart, n_knots
         )
